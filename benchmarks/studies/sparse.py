@@ -18,7 +18,7 @@ BENCHMARK = "bayes-ar"
 SCORES = ["rmse", "log_score", "crps"]
 FIRST_QUARTER = {"us_large": "2000Q1", "germany_large": "2006Q1"}
 
-FOUR_CHAINS = "chains=4,draws=150,warmup=400,rewarm=0.1"
+FOUR_CHAINS = "chains=4,draws=500,warmup=600,rewarm=0.1"
 TWO_CHAINS = "chains=2,draws=250,warmup=300,rewarm=0.1"
 ONE_CHAIN = "chains=1,draws=100,warmup=200,rewarm=0.1"
 RUNS = [

@@ -3,6 +3,7 @@
 The run resumes in FOLDER, and prints the tables of docs/accuracy/var.md.
 """
 
+import itertools
 import sys
 from pathlib import Path
 
@@ -19,6 +20,7 @@ BENCHMARK = "q-sv-var"
 RIVALS = ("mf-tvp-sv-var", "mf-sv-var", "mf-tvp-var", "mf-var", "q-tvp-sv-var", "q-tvp-var", "q-var")
 MODELS = (BENCHMARK, *RIVALS)
 CHAINS = "chains=2,warmup=1000,rewarm=0.04,thin=1"
+LONG_CHAINS = "chains=2,warmup=1000,rewarm=0.2,thin=1,draws=1000"
 DRAWS = dict.fromkeys(MODELS, 160) | dict.fromkeys(MODELS[:2], 300)
 RECORD_START, START, END = "2006Q1", "2008Q1", "2017Q4"
 SERIES = ("gdp", "inflation", "unemployment")
@@ -121,9 +123,26 @@ def report(backtest: jn.Backtest, data: jn.Dataset, folder: Path) -> None:
         print(f"## {title}\n\n{table}")
 
 
+def priors(data: jn.Dataset, start: str, end: str, folder: Path) -> None:
+    """The benchmark and the full model under both priors, with one month of the quarter known."""
+    models = {
+        f"{name}, {prior}": f"{name}:prior={prior},{LONG_CHAINS}"
+        for name, prior in itertools.product(MODELS[:2], ("minnesota", "paper"))
+    }
+    backtest = jn.backtest(data, models, start, end, horizons=0, actual="second", out=folder)
+    rows = backtest.forecasts
+    squares = rows.assign(loss=(rows["mean"] - rows["actual"]) ** 2).pivot_table("loss", "model", "series")
+    rmse = squares[list(SERIES)] ** 0.5
+    ratios = rmse / rmse.loc[f"{BENCHMARK}, paper"]
+    print(markdown(rmse.map("{:.3f}".format) + ratios.map(" ({:.3f})".format)))
+    origins = convergence_by_origin({name: backtest.details(name) for name in models})
+    print(markdown(convergence_by_model(origins).round(3)))
+
+
 def main(folder: Path) -> None:
     data = jn.load(data_folder() / "us_var.toml")
-    models = {name: f"{name}:draws={DRAWS[name]},{CHAINS}" for name in MODELS}
+    priors(data, START, END, folder / "priors")
+    models = {name: f"{name}:prior=paper,draws={DRAWS[name]},{CHAINS}" for name in MODELS}
     backtest = jn.backtest(
         data, models, RECORD_START, END, horizons=range(-1, 11), actual="second", out=folder
     )

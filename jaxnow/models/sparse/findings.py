@@ -21,7 +21,7 @@ def summarise(
 ) -> Estimate:
     """Pool `runs`, by their number of factors, with equal weights. Loadings are the largest model's."""
     series, periods, largest = len(sample.names), len(panel.periods), max(runs)
-    mean, sd = sample.means.iloc[0], sample.sds.iloc[0]
+    mean, sd = sample.means.loc[panel.periods.asfreq("M", "end"), panel.target].to_numpy(), sample.sds.iloc[0]
 
     def stacked(name: str, size: int) -> np.ndarray:
         """(chain, draw, member, size), without the padding."""
@@ -81,8 +81,7 @@ def _monthly(runs: Mapping[int, Samples], sample: Sample, panel: Panel) -> pd.Da
     """The target's monthly values, which aggregate to its quarters."""
     means = np.array([run.mean["monthly"] for run in runs.values()])
     variances = np.array([run.sd["monthly"] ** 2 for run in runs.values()])
-    level = sample.means.iloc[0] / sample.problem.estimation.weights[0].sum()
-    scale = sample.sds.iloc[0]
+    level, scale = sample.monthly_mean, sample.sds.iloc[0]
     path = {"mean": level + scale * means.mean(0), "sd": scale * np.sqrt(variances.mean(0) + means.var(0))}
     table = pd.DataFrame(path, sample.months.rename("month"))
     return table.loc[panel.frame.index[0] : panel.periods[-1].asfreq("M", "end")]

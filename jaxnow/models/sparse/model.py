@@ -24,6 +24,7 @@ from jaxnow.results.result import Estimate, Result, Variable
 
 _MOST_FACTORS = 30
 _MOST_LAGS = 24
+_SHORTEST_TREND = 24
 _WARM_MONTHS = 12
 _DIVERGENCES_WORTH_A_NOTE = 0.01
 
@@ -38,6 +39,7 @@ class Sparse(SampledModel):
         factors: a number, a range such as "1-10" for an equal-weight pool, or "auto".
         lags: the order of the factor VAR.
         sampler: "gibbs", or "nuts" for a continuous prior.
+        trend: the months over which each series' mean is taken; 0 for the paper's constant means.
     """
 
     name: ClassVar[str] = "sparse"
@@ -47,6 +49,7 @@ class Sparse(SampledModel):
     factors: int | str = "auto"
     lags: int = 1
     sampler: str = "gibbs"
+    trend: int = 150
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -59,6 +62,10 @@ class Sparse(SampledModel):
             self.sampler in ("gibbs", "nuts"), f"sampler must be gibbs or nuts, not {self.sampler!r}."
         )
         self.require(1 <= self.lags <= _MOST_LAGS, f"lags must be from 1 to {_MOST_LAGS}, not {self.lags}.")
+        self.require(
+            self.trend == 0 or self.trend >= _SHORTEST_TREND,
+            f"trend must be at least {_SHORTEST_TREND} months, or 0 for constant means, not {self.trend}.",
+        )
         self._factor_counts(series=1)
         if self.sampler == "nuts":
             self.require(
@@ -73,7 +80,7 @@ class Sparse(SampledModel):
         return spell(self if isinstance(self.prior, str) else replace(self, prior=self._prior))
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        sample = build_sample(panel)
+        sample = build_sample(panel, self.trend, clip=self.outliers == "auto")
         counts = self._factor_counts(len(sample.names))
         self.require(
             counts[-1] <= len(sample.names),

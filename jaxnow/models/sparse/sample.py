@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxnow.data.panel import Panel
 from jaxnow.errors import OptionError
+from jaxnow.models.sparse.cleaning import local_means, without_strays
 from jaxnow.models.sparse.observations import Observations, observe
 from jaxnow.models.sparse.predictive import Problem
 from jaxnow.runtime import padded_length
@@ -24,47 +25,54 @@ class Sample:
     names: the rows of the loadings: the target, other quarterly series, then monthly ones.
     months: the calendar of the arrays, with lead-in and padding.
     standardised: the estimation data on that calendar, a quarter in its third month.
-    means, sds: what standardising took away.
+    means, sds: what standardising took away; the means by month, laid out like the data.
+    monthly_mean: the target's mean as months, which aggregate to its column of `means`.
     """
 
     names: list[str]
     months: pd.PeriodIndex
     standardised: pd.DataFrame
-    means: pd.Series
+    means: pd.DataFrame
     sds: pd.Series
+    monthly_mean: np.ndarray
     problem: Problem
     notes: tuple[str, ...]
 
 
-def build_sample(panel: Panel) -> Sample:
+def build_sample(panel: Panel, trend: int = 0, clip: bool = False) -> Sample:
+    """`trend` is the bandwidth of the series' means, 0 for constant ones; `clip` holds in stray values."""
     names, notes = _usable_series(panel)
     quarterly = [name for name in names if name in panel.quarterly]
     first = (panel.frame.index[0] - _LEAD_IN).asfreq("Q").asfreq("M", "start")
     last = max(panel.scenario.index[-1], panel.periods[-1].asfreq("M", "end"))
     months = pd.period_range(first, periods=padded_length((last - first).n + 1), freq="M")
-    calm = panel.calm[names]
-    means, sds = calm.mean(), calm.std()
     weights = np.array([panel.data.info[name].weights for name in quarterly])
 
-    def standardise(frame: pd.DataFrame) -> pd.DataFrame:
-        values = (
-            frame.reindex(index=months, columns=names).to_numpy(float) - means.to_numpy()
-        ) / sds.to_numpy()
-        return pd.DataFrame(values, months, names)
+    def laid_out(frame: pd.DataFrame) -> pd.DataFrame:
+        frame = frame.reindex(index=months, columns=names).astype(float)
+        return without_strays(panel, frame) if clip else frame
+
+    calm = laid_out(panel.calm)
+    monthly_means = local_means(calm.to_numpy(), trend or np.inf)
+    means = pd.DataFrame(monthly_means, months, names, copy=True)
+    for column, own in enumerate(weights):
+        monthly_means[:, column] /= own.sum()
+        means.iloc[:, column] = np.convolve(np.pad(monthly_means[:, column], (4, 0), "edge"), own, "valid")
+    sds = (calm - means).std()
 
     def arrays(frame: pd.DataFrame) -> Observations:
         values, count = frame.to_numpy(), len(quarterly)
         return observe(values[:, count:], values[2::3, :count], weights, _padded_width(len(names) - count))
 
-    standardised = standardise(calm)
+    standardised = (calm - means) / sds
     quarters = panel.periods.asi8 - first.asfreq("Q").ordinal
     problem = Problem(
         estimation=arrays(standardised),
-        prediction=arrays(standardise(panel.scenario)),
+        prediction=arrays((laid_out(panel.scenario) - means) / sds),
         quarters=np.pad(quarters, (0, -len(quarters) % _QUARTER_SLOTS)),
         latest=np.array((panel.frame.index[-1] - first).n),
     )
-    return Sample(names, months, standardised, means, sds, problem, notes)
+    return Sample(names, months, standardised, means, sds, monthly_means[:, 0], problem, notes)
 
 
 def _padded_width(series: int) -> int:

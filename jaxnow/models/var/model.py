@@ -37,7 +37,7 @@ class VAR(SampledModel):
         volatility: so do the log volatilities and the contemporaneous relations.
         lags: by default 4 months or 2 quarters.
         thin: by default 3 if parameters move and there are at most 6 series, else 1.
-        prior: "paper" or "minnesota"; "auto" takes the paper's where the data support it.
+        prior: "paper" or "minnesota"; "auto" takes the paper's for a small VAR without latent months.
         tightness: the Minnesota prior's standard deviation of a series' own first lag.
         training: the years from which the paper's prior is made.
         centre: where drifting coefficients start under that prior: around their "training"
@@ -219,7 +219,10 @@ class VAR(SampledModel):
             f"the paper's prior needs least squares on {where}, but {obstacle}. Use prior=minnesota.",
         )
         narrow = len(layout.names) <= _MOST_SERIES_OF_A_SMALL_VAR
-        wanted = self.prior == "paper" or (self.prior == "auto" and narrow)
+        # A series seen once a quarter says too little about unshrunk monthly coefficients.
+        observed = not layout.aggregated.any()
+        adjusted = trains and (self.training, self.centre) != (VAR.training, VAR.centre)
+        wanted = self.prior == "paper" or (self.prior == "auto" and narrow and (observed or adjusted))
         name, first, notes = "paper" if wanted and not obstacle else "minnesota", layout.first, []
         if name == "minnesota":
             prior = priors.minnesota_prior(layout, self.tightness, training)
