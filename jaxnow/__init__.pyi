@@ -11,7 +11,7 @@ from .errors import DataError, JaxnowError, ModelError, OptionError
 from .models.base import Model
 from .models.baselines import AR, BayesAR, Mean
 from .models.dfm import DFM
-from .models.midas import MIDAS, Bridge, FactorMIDAS, MIDASPool, QuarterlyFactor, TwoStepDFM
+from .models.midas import MIDAS, Bridge, FactorMIDAS, MIDASPool, QuarterlyFactor, SubsetMIDAS, TwoStepDFM
 from .models.pool import Pool
 from .models.registry import parse_model
 from .models.sparse import Sparse
@@ -51,6 +51,7 @@ __all__ = [
     "QuarterlyFactor",
     "Result",
     "Sparse",
+    "SubsetMIDAS",
     "Suite",
     "Track",
     "Tuning",

@@ -19,13 +19,15 @@ SCORES = ["rmse", "log_score", "crps"]
 FIRST_QUARTER = {"us_large": "2000Q1", "germany_large": "2006Q1"}
 
 FOUR_CHAINS = "chains=4,draws=500,warmup=600,rewarm=0.1"
-TWO_CHAINS = "chains=2,draws=250,warmup=300,rewarm=0.1"
-ONE_CHAIN = "chains=1,draws=100,warmup=200,rewarm=0.1"
+TWO_CHAINS = "chains=2,draws=400,warmup=400,rewarm=0.1"
+ONE_CHAIN = "chains=1,draws=150,warmup=300,rewarm=0.1"
+PAPERS_MODEL = "trend=0,outliers=none"
 RUNS = [
     ("us_large", "hs+", "5", FOUR_CHAINS),
+    ("us_large", "hs+", "5", f"{TWO_CHAINS},{PAPERS_MODEL}"),
     ("germany_large", "hs+", "5", TWO_CHAINS),
     *(("us_large", prior, "2", TWO_CHAINS) for prior in ("hs", "pmnm", "mg", "nig", "nd")),
-    ("us_large", "hs+", "1-5", ONE_CHAIN),
+    ("us_large", "hs+", "1-10", ONE_CHAIN),
 ]
 
 # The paper's RMSE, log score and CRPS relative to its B-AR: the full sample, then from 2010.
@@ -37,17 +39,18 @@ PAPER = {
     ("us_large", "hs+", "1"): (0.86, 0.82, 0.90, 1.10, 1.02, 1.07),
     ("us_large", "hs+", "2"): (0.85, 0.78, 0.89, 1.11, 0.91, 1.05),
     ("us_large", "hs+", "5"): (0.79, 0.69, 0.83, 1.01, 0.78, 0.97),
+    ("us_large", "hs+", "8"): (0.74, 0.60, 0.77, 0.93, 0.67, 0.90),
+    ("us_large", "hs+", "1-10"): (0.76, 0.66, 0.79, 0.94, 0.74, 0.92),
     ("germany_large", "hs+", "5"): (0.53, 0.37, 0.61, 0.68, 0.57, 0.70),
 }
 
 
-def study(spec: str, prior: str, factors: str, chains: str, folder: Path) -> None:
+def study(spec: str, prior: str, factors: str, options: str, folder: Path) -> None:
     """Print the ratios of one model and of a pool's members, and how its chains fared."""
     data, start = jn.load(data_folder() / f"{spec}.toml"), FIRST_QUARTER[spec]
-    model = f"sparse:prior={prior},factors={factors},{chains}"
-    test = jn.backtest(
-        data, [BENCHMARK, model], start, "2018Q4", horizons=1, out=folder / f"{spec}-{prior}-{factors}"
-    )
+    model = f"sparse:prior={prior},factors={factors},{options}"
+    out = folder / f"{spec}-{prior}-{factors}{'-paper' * (PAPERS_MODEL in options)}"
+    test = jn.backtest(data, [BENCHMARK, model], start, "2018Q4", horizons=1, out=out)
     spans = {first: test.scores(start=first).droplevel("horizon") for first in (start, "2010Q1")}
     levels = pd.concat({f"from {first}": table[SCORES] for first, table in spans.items()}, axis=1)
     rows = {(BENCHMARK, "level"): list(levels.loc[BENCHMARK])}

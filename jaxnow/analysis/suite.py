@@ -22,19 +22,22 @@ from jaxnow.results.result import Estimate, Predictive, Result
 from jaxnow.results.units import is_growth
 
 # The suite keeps the record, so its members need none. Pooling also averages out their sampling noise.
-DEFAULT_MEMBERS = (
-    "dma:models=256,history=0",
-    "dfm:preselect=30,history=0",
-    "factor-midas:preselect=30,history=0",
-    "sparse:draws=250,warmup=250,chains=2",
-    "mf-var:preselect=8,draws=250,warmup=100,chains=2",
-)
+_DEFAULTS = {
+    "dma": "dma:models=256,history=0",
+    "dma-narrow": "dma:models=256,history=0,preselect=12",
+    "dfm": "dfm:preselect=30,history=0",
+    "factor-midas": "factor-midas:preselect=30,history=0",
+    "subset-midas": "subset-midas:history=0",
+    "sparse": "sparse:draws=250,warmup=250,chains=2",
+    "mf-var": "mf-var:preselect=8,draws=250,warmup=100,chains=2",
+}
+DEFAULT_MEMBERS = tuple(_DEFAULTS.values())
 _TO_YEAR_END = 3
 
 
 @dataclass(frozen=True)
 class Suite(Pool):
-    """One model of each family, weighted, centred and scaled by their real-time records.
+    """Models of every family, weighted, centred and scaled by their real-time records.
 
     Attributes:
         members: models, model strings, or objects with `fit(data)`; as text, joined by "+".
@@ -65,6 +68,8 @@ class Suite(Pool):
             name if names.count(name) == 1 else m.spec for name, m in zip(names, self.members, strict=True)
         ]
         labels = [text if labels.count(text) == 1 else f"{text} #{i + 1}" for i, text in enumerate(labels)]
+        if self.members == Suite().members:
+            labels = list(_DEFAULTS)
         return dict(zip(labels, map(self._with_common_options, self.members), strict=True))
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:

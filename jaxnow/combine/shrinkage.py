@@ -11,7 +11,9 @@ import numpy as np
 # How many quarters of record count as much as the prior.
 _FOR_WEIGHTS = 10
 _FOR_INTERCEPTS = 20
-_FOR_SCALE = 4
+_FOR_SCALE = 1
+# The pool's mixture has fat tails of its own, so a short record need not add many more.
+_LEAST_DEGREES = 4
 
 
 class Calibration(NamedTuple):
@@ -24,7 +26,7 @@ class Calibration(NamedTuple):
     @property
     def degrees(self) -> int:
         """The degrees of freedom that the estimate of the scale is worth."""
-        return self.quarters + _FOR_SCALE
+        return self.quarters + _LEAST_DEGREES
 
 
 def calibrate(errors: np.ndarray, sds: np.ndarray, equal: bool = False) -> Calibration:

@@ -34,6 +34,7 @@ MODELS = {
     "quarterly-factor": "jaxnow.models.midas:QuarterlyFactor",
     "bridge": "jaxnow.models.midas:Bridge",
     "midas-pool": "jaxnow.models.midas:MIDASPool",
+    "subset-midas": "jaxnow.models.midas:SubsetMIDAS",
     "sparse": "jaxnow.models.sparse:Sparse",
     **dict.fromkeys(_PRESETS, "jaxnow.models.var:VAR"),
 }

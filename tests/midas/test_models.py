@@ -20,6 +20,7 @@ MODELS = {
     "two-step-dfm": jn.TwoStepDFM(history=0),
     "bridge": jn.Bridge(history=0),
     "quarterly-factor": jn.QuarterlyFactor(factors=2, lags=0, history=0),
+    "subset-midas": jn.SubsetMIDAS(history=0),
 }
 Q2 = pd.Period("2018Q2")
 

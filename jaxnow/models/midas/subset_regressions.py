@@ -1,0 +1,102 @@
+"""The average of many small, discounted regressions on summaries of the indicators' newest months."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxnow.kernels.least_squares import solve_masked
+from jaxnow.mcmc import variates
+
+MOMENTUM_WEIGHTS = 0.88 ** np.arange(12)
+RIDGE = 4.0
+"""Slopes are shrunk as if so many quarters had shown no relation."""
+
+_LEAST_SPREAD = 1e-9
+
+
+class SubsetFit(NamedTuple):
+    """Each has the quarters to forecast as its first axis."""
+
+    forecasts: Array
+    variances: Array
+    contributions: Array  # [2, series], of carry-over and momentum to the forecast less the mean
+    inclusion: Array  # [2, series], the share of regressions that hold each
+
+
+def summaries(monthly: Array, weights: Array, gaps: Array) -> Array:
+    """Carry-over and momentum `[quarters, 2, series]`, with the last `gaps` months of each quarter unseen.
+
+    Carry-over is the part of a series' quarterly figure that its known months settle. Missing values
+    count as the mean, which is zero.
+    """
+    known = jnp.pad(jnp.nan_to_num(monthly), ((1, 0), (0, 0)))
+    ends, series = np.arange(3, len(known), 3)[:, None, None], np.arange(monthly.shape[1])
+
+    def at(lags: Array | np.ndarray) -> Array:
+        return known[jnp.maximum(ends - lags, 0), series]
+
+    within, back = np.arange(weights.shape[1])[:, None], np.arange(len(MOMENTUM_WEIGHTS))[:, None]
+    carry_over = (at(within) * weights.T * (within >= gaps)).sum(1)
+    return jnp.stack([carry_over, (at(gaps + back) * MOMENTUM_WEIGHTS[:, None]).sum(1)], axis=1)
+
+
+@partial(jax.jit, static_argnames=("models", "size"))
+def subset_regressions(
+    key: Array,
+    panels: Array,
+    weights: Array,
+    newest: Array,
+    target: Array,
+    importance: Array,
+    quarters: Array,
+    models: int,
+    size: int,
+) -> SubsetFit:
+    """Forecast `quarters` by `models` regressions of `size` regressors, drawn in proportion to their
+    absolute correlation with the target.
+
+    `panels` `[2, months, series]` holds the values to estimate on and those to forecast from, `newest`
+    each series' last month. `importance` weighs the quarters, and sums to their effective number.
+    """
+    count, columns = importance.sum(), 2 * len(newest)
+    mean = importance @ jnp.nan_to_num(target) / count
+    outcome = jnp.nan_to_num(target) - mean
+    clocks = variates.exponential(key, (models, columns))
+
+    def forecast(quarter: Array) -> SubsetFit:
+        gaps = jnp.maximum(3 * quarter + 2 - newest, 0)
+        past, today = (summaries(values, weights, gaps).reshape(-1, columns) for values in panels)
+        centre = importance @ past / count
+        spread = jnp.sqrt(importance @ (past - centre) ** 2 / count)
+        varies = spread > _LEAST_SPREAD
+        past, today = ((values - centre) / jnp.where(varies, spread, jnp.inf) for values in (past, today))
+        gram, moments = (past.T * importance) @ past, (importance * outcome) @ past
+
+        def regress(chosen: Array) -> Array:
+            matrix = gram[chosen[:, None], chosen] + RIDGE * np.eye(size)
+            return solve_masked(matrix, moments[chosen], varies[chosen])[0]
+
+        # The first of independent exponential clocks to ring are a weighted sample without repeats.
+        subsets = _largest(jnp.abs(moments) / clocks, size)
+        slopes = jnp.zeros(columns).at[subsets].add(jax.vmap(regress)(subsets)) / models
+        inclusion = jnp.zeros(columns).at[subsets].add(1) * varies / models
+        freedom = jnp.maximum(count - 1 - inclusion.sum(), 1)
+        parts = slopes * today[quarter]
+        variance = importance @ (outcome - past @ slopes) ** 2 / freedom
+        return SubsetFit(mean + parts.sum(), variance, parts.reshape(2, -1), inclusion.reshape(2, -1))
+
+    return lax.map(forecast, quarters)
+
+
+def _largest(values: Array, count: int) -> Array:
+    """The positions of the largest in each row. On a CPU, `lax.top_k` sorts whole rows of float64."""
+
+    def take(left: Array, _: None) -> tuple[Array, Array]:
+        best = left.argmax(1)
+        return left.at[np.arange(len(left)), best].set(-1), best
+
+    return lax.scan(take, values, length=count)[1].T
