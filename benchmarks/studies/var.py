@@ -19,9 +19,8 @@ from jaxnow.mcmc.origins import convergence_by_model, convergence_by_origin
 BENCHMARK = "q-sv-var"
 RIVALS = ("mf-tvp-sv-var", "mf-sv-var", "mf-tvp-var", "mf-var", "q-tvp-sv-var", "q-tvp-var", "q-var")
 MODELS = (BENCHMARK, *RIVALS)
-CHAINS = "chains=2,warmup=1000,rewarm=0.04,thin=1"
+CHAINS = "chains=2,warmup=1000,rewarm=0.08,thin=1,draws=400"
 LONG_CHAINS = "chains=2,warmup=1000,rewarm=0.2,thin=1,draws=1000"
-DRAWS = dict.fromkeys(MODELS, 160) | dict.fromkeys(MODELS[:2], 300)
 RECORD_START, START, END = "2006Q1", "2008Q1", "2017Q4"
 SERIES = ("gdp", "inflation", "unemployment")
 
@@ -93,11 +92,11 @@ def diagnostics(backtest: jn.Backtest) -> str:
     origins = convergence_by_origin(details)
     figures = convergence_by_model(origins)
     table = {
-        "draws": 2 * pd.Series(DRAWS),
         "median inefficiency": figures["median_inefficiency"].round(1),
         "median R-hat": origins.groupby("model")["r_hat"].median().round(3),
         "largest R-hat": figures["max_r_hat"].round(2),
         "median MC error": figures["median_mc_error"].round(3),
+        "nowcast converged": figures["nowcast_converged"].map("{:.0%}".format),
         "explosive draws": {name: f"{rows['explosive_share'].mean():.0%}" for name, rows in details.items()},
         "90% band covers": backtest.scores()["coverage_90"].xs(0, level="horizon").map("{:.0%}".format),
     }
@@ -142,7 +141,7 @@ def priors(data: jn.Dataset, start: str, end: str, folder: Path) -> None:
 def main(folder: Path) -> None:
     data = jn.load(data_folder() / "us_var.toml")
     priors(data, START, END, folder / "priors")
-    models = {name: f"{name}:prior=paper,draws={DRAWS[name]},{CHAINS}" for name in MODELS}
+    models = {name: f"{name}:{CHAINS}" for name in MODELS}
     backtest = jn.backtest(
         data, models, RECORD_START, END, horizons=range(-1, 11), actual="second", out=folder
     )

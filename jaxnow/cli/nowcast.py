@@ -26,6 +26,12 @@ def nowcast(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Save the result, a report and its tables here.")
     ] = None,
+    since: Annotated[
+        str | None, Option("--from", metavar="DATE", help="With --out: add the news since this date.")
+    ] = None,
+    quarters: Annotated[
+        int | None, Option(help="With --out: add a track record of this many quarters, and the news.")
+    ] = None,
     as_json: options.Json = False,
     seed: options.Seed = None,
     device: options.Device = "auto",
@@ -40,6 +46,9 @@ def nowcast(
     from jaxnow.models.registry import parse_model
 
     options.check_folder(out)
+    briefed = since is not None or quarters is not None
+    if briefed and (out is None or condition):
+        raise OptionError("--from and --quarters add to a report. They need --out, and take no --condition.")
     with options.running(device, precision, scheduler, no_cache):
         chosen = parse_model(model, seed)
         dataset = options.load_data(
@@ -54,9 +63,17 @@ def nowcast(
             console.show(result.summary())
         if out is not None:
             from jaxnow.report import write_report
+            from jaxnow.report.briefing import briefing
 
             result.save(out)
-            write_report(result, out, data=dataset)
+            if briefed:
+                parts = briefing(
+                    dataset, [model], since=since, quarters=quarters or 0, seed=seed, result=result
+                )
+                console.notes(parts.subject.notes[len(result.notes) :])
+                write_report(folder=out, **parts._asdict())
+            else:
+                write_report(result, out, data=dataset)
             console.note(f"Saved the result and its report in {out}")
 
 

@@ -49,6 +49,12 @@ def test_weights_and_intercepts_follow_the_record(economy):
     np.testing.assert_allclose(equal.tables["members"]["weight"], 1 / 3)
 
 
+def test_default_members_keep_the_labels_that_name_their_outputs():
+    members = jn.Suite(seed=3).labelled
+    assert {"dma", "dfm", "factor-midas", "sparse", "mf-var"} < set(members)
+    assert all(label.startswith(member.name) and member.seed == 3 for label, member in members.items())
+
+
 def test_left_out_quarters_do_not_count(economy):
     suite = jn.Suite([Informed("good")], history=10, exclude="2012Q2")
     assert suite.fit(economy.as_of("2013-12-20")).details["record"]["2013Q4"] == 8

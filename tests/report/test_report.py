@@ -137,6 +137,22 @@ def test_the_command_makes_the_whole_page_and_a_second_call_loses_nothing(tmp_pa
         assert (tmp_path / "second" / name).read_bytes() == (tmp_path / "first" / name).read_bytes()
 
 
+def test_a_nowcast_adds_news_and_a_track_record_on_request(tmp_path):
+    command = "nowcast", "--model", "bridge:history=0", "--as-of", "2019-05-20", "--series", "INDPRO"
+    assert cli(*command, "--quarters", "3", "--from", "2019-04-01", "--out", tmp_path / "full").code == 0
+    assert (
+        cli("report", *command[1:], "--quarters", "3", "--from", "2019-04-01", "--out", tmp_path / "own").code
+        == 0
+    )
+    full, own = (
+        {file.name: file.read_bytes() for file in (tmp_path / name / "tables").iterdir()}
+        for name in ("full", "own")
+    )
+    assert full == own
+    assert all(title in (tmp_path / "full" / "report.html").read_text() for title in ("News", "Track record"))
+    assert "need --out" in cli(*command, "--quarters", "3").err
+
+
 def test_a_result_saved_from_python_gets_a_report(oddly_named, tmp_path):
     oddly_named[0].save(tmp_path)
     assert cli("report", tmp_path).code == 0

@@ -207,6 +207,7 @@ def test_wide_quarterly_panels_keep_the_series_closest_to_the_target():
         ("factors=2.5", "a range such as 1-10"),
         ("factors=25", "too many for 20 usable series"),
         ("lags=0", "lags must be"),
+        ("trend=12", "at least 24 months, or 0"),
         ("sampler=hmc", "gibbs or nuts"),
         ("sampler=nuts,prior=pmnm", "needs a continuous prior"),
     ],

@@ -130,8 +130,25 @@ def test_several_quarterly_series_and_a_late_start_on_a_short_sample():
     monthly.loc[:"2011-06", "rate"] = np.nan
     data = economy.load(monthly["2008":], quarterly)
     result = jn.parse_model("mf-var:chains=2,draws=20,warmup=20").fit(data)
-    assert any("Minnesota" in note for note in result.notes)
     assert max(economy.largest_miss(result, data, name) for name in ("gdp", "jobless")) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("text", "months", "prior", "explained"),
+    [
+        ("q-sv-var", 600, "paper", False),
+        ("q-sv-var", 120, "minnesota", True),
+        ("mf-var", 600, "minnesota", False),
+        ("mf-tvp-sv-var", 600, "minnesota", False),
+        ("mf-tvp-sv-var:prior=paper", 600, "paper", False),
+        ("mf-tvp-sv-var:centre=zero", 600, "paper", False),
+        ("mf-sv-var:training=10", 600, "paper", False),
+    ],
+)
+def test_which_prior_is_taken(data, text, months, prior, explained):
+    model = jn.parse_model(text)
+    *_, name, notes = model._prior(model._layout(model.prepare(data.window(months)))[0])
+    assert (name, any("Used a Minnesota prior" in note for note in notes)) == (prior, explained)
 
 
 def test_drifting_coefficients_with_a_constant_covariance(data, plain):

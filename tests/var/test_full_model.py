@@ -83,19 +83,22 @@ def test_explosive_draws_are_counted_and_can_be_dropped():
     np.testing.assert_array_equal(dropped.predictive[data.periods[0]].values, stable)
 
 
-def test_scales_that_differ_a_thousandfold_change_only_the_units(short):
+@pytest.mark.parametrize("prior", ["minnesota", "paper"])
+def test_scales_that_differ_a_thousandfold_change_only_the_units(data, prior):
     monthly, gdp = economy.frames()
-    scaled = MODEL.fit(economy.load(monthly * [1e3, 1e-3, 1], gdp * 1e3))
-    pd.testing.assert_frame_equal(scaled.forecasts / 1e3, short.forecasts, rtol=1e-5, atol=1e-6)
+    model = jn.VAR(**SHORT, prior=prior)
+    scaled = model.fit(economy.load(monthly * [1e3, 1e-3, 1], gdp * 1e3))
+    pd.testing.assert_frame_equal(scaled.forecasts / 1e3, model.fit(data).forecasts, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("stuck", [slice("2009-01", None), slice(None, "1980-01")], ids=["today", "training"])
-def test_a_rate_stuck_at_zero(stuck):
+@pytest.mark.parametrize("prior", [{}, {"training": 9}], ids=["default", "from training"])
+def test_a_rate_stuck_at_zero(stuck, prior):
     monthly, gdp = economy.frames()
     monthly.loc[stuck, "rate"] = 0.0
-    result = jn.VAR(**SHORT | {"warmup": 150}).fit(economy.load(monthly, gdp))
+    result = jn.VAR(**SHORT | {"warmup": 150} | prior).fit(economy.load(monthly, gdp))
     assert_finite(result)
-    assert result.details["prior"] == ("paper" if stuck.start else "minnesota")
+    assert result.details["prior"] == ("paper" if stuck.start and prior else "minnesota")
     if stuck.start:
         assert all(abs(part.quantile(0.5)) < 0.1 for part in result.others["rate"].values())
 
@@ -149,8 +152,9 @@ def test_sweep_and_forecast_lower_for_accelerators(name, data, monkeypatch):
         jn.parse_model(name).fit(data.assuming({("gdp", "2016Q4"): 0.0}))
 
 
-def test_us_volatility_shows_the_great_moderation_and_2008(us):
-    result = jn.VAR(**SHORT | {"draws": 150, "warmup": 200}).fit(us.as_of("2017-10-15"))
+@pytest.mark.parametrize("prior", ["minnesota", "paper"])
+def test_us_volatility_shows_the_great_moderation_and_2008(us, prior):
+    result = jn.VAR(**SHORT | {"draws": 150, "warmup": 200}, prior=prior).fit(us.as_of("2017-10-15"))
     paths = result.tables["volatility"].pivot(columns="equation", values="median")
     assert paths.loc["1985":"2006", "gdp"].mean() < 0.7 * paths.loc["1970":"1983", "gdp"].mean()
     crisis = paths.loc["2008":"2009"].max() / paths.loc["2003":"2006"].mean()
@@ -159,9 +163,10 @@ def test_us_volatility_shows_the_great_moderation_and_2008(us):
 
 
 @pytest.mark.parametrize("date", ["2020-05-15", "2020-07-15", "2020-11-15"])
-def test_us_vintages_of_2020(us, date):
+@pytest.mark.parametrize("prior", ["minnesota", "paper"])
+def test_us_vintages_of_2020(us, date, prior):
     data = us.as_of(date)
-    result = MODEL.fit(data)
+    result = jn.VAR(**SHORT, prior=prior).fit(data)
     assert_finite(result)
     assert economy.largest_miss(result, data) < 1e-8
     if date == "2020-07-15":
