@@ -19,7 +19,7 @@ SWEEPS = 1000
 
 def _nowcast(options: str) -> tuple[float, dict]:
     """The peak memory of one command, in GB, and the details that it prints."""
-    spec, model = data_folder() / "us_var.toml", f"mf-tvp-sv-var:{options}"
+    spec, model = data_folder() / "us_var.toml", f"mf-tvp-sv-var:prior=paper,{options}"
     process = whole_process("-m", "jaxnow", "nowcast", spec, "--as-of", AS_OF, "--model", model, "--json")
     return process.peak_gigabytes, json.loads(process.output)["details"]
 
@@ -50,7 +50,7 @@ def run() -> list[Measurement]:
     data = jn.load(data_folder() / "us_var.toml").as_of(AS_OF)
     with jn.settings(progress=False):
         # One chain on one core. The time includes preparation, forecasts and diagnostics.
-        model = jn.VAR(chains=1, warmup=0, draws=SWEEPS // 4, thin=4)
+        model = jn.VAR(prior="paper", chains=1, warmup=0, draws=SWEEPS // 4, thin=4)
         sweep = seconds(partial(model.fit, data), 1) / SWEEPS
     rivals = _statsmodels_seconds(data)
     fastest = min(rivals, key=rivals.__getitem__)

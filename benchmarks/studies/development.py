@@ -1,31 +1,60 @@
-"""US data for 1980 to 1999, on which settings are chosen. Every reported US study starts later.
+"""Backtests on the years before the reported ones, where settings may be chosen.
 
-GDP is in true vintages. The indicators are one FRED-MD vintage, replayed along its ragged edge.
+    python -m benchmarks.studies.development us_large|us_var|germany_large FOLDER MODEL...
+
+US GDP is in true vintages. All else is one later vintage, replayed along its ragged edge.
 """
 
+import re
+import sys
 import tarfile
 import tempfile
 from pathlib import Path
 
+import pandas as pd
+
 import jaxnow as jn
 from benchmarks.harness import data_folder
 
-START, END = "1980Q1", "1999Q4"
+WINDOWS = {
+    "us_large": ("1980Q1", "1999Q4"),
+    "us_var": ("1975Q1", "2007Q4"),
+    "germany_large": ("2000Q1", "2005Q4"),
+}
 
 _ARCHIVE = "us/fred_md_vintages.tar.xz"
-_VINTAGE = "2004-01.csv"  # the first with real consumption
-_LAST_DAY = "2000-03-31"  # by then 1999Q4 has had its second release
+_VINTAGES = {"us_large": "2004-01.csv", "us_var": "2008-03.csv"}  # 2004-01 first has real consumption
+_WIDE_PANEL_MONTHS = 300
 
 
 def development_data(spec: str) -> jn.Dataset:
-    """The series of the US `spec`, from 1960."""
-    folder = data_folder()
-    text = (folder / f"{spec}.toml").read_text().replace(_ARCHIVE, _VINTAGE)
-    # Inflation has a trend before 1985, so prices keep FRED-MD's second differences.
-    text = text.replace('dlog2 = "dlog", ', "")
-    text = text.replace('path = "us/', f'path = "{folder.resolve().as_posix()}/us/')
-    with tempfile.TemporaryDirectory() as scratch, tarfile.open(folder / _ARCHIVE) as archive:
-        archive.extract(_VINTAGE, scratch, filter="data")
+    """The series of `spec`, with nothing that came out after the window's last quarter was revised once."""
+    folder = data_folder().resolve()
+    text = (folder / f"{spec}.toml").read_text()
+    with tempfile.TemporaryDirectory() as scratch:
+        if spec in _VINTAGES:
+            with tarfile.open(folder / _ARCHIVE) as archive:
+                archive.extract(_VINTAGES[spec], scratch, filter="data")
+            # Inflation has a trend before 1985, so prices keep FRED-MD's second differences.
+            text = text.replace(_ARCHIVE, _VINTAGES[spec]).replace('dlog2 = "dlog", ', "")
+        else:
+            text = text.replace('.tar.xz"', '.tar.xz"\nreplay = true')
         path = Path(scratch, "spec.toml")
-        path.write_text(text)
-        return jn.load(path, start="1960-01").as_of(_LAST_DAY)
+        path.write_text(re.sub(r'path = "(?=\w+/)', f'path = "{folder.as_posix()}/', text))
+        data = jn.load(path, start="1960-01" if spec in _VINTAGES else None)
+    data = data.as_of((pd.Period(WINDOWS[spec][1]) + 1).end_time.normalize())
+    return data.window(_WIDE_PANEL_MONTHS) if spec == "us_large" else data
+
+
+def main(spec: str, folder: str, *models: str) -> None:
+    actual = "second" if spec == "us_var" else "first"
+    run = jn.backtest(
+        development_data(spec), models, *WINDOWS[spec], horizons=(1, 0, -1), actual=actual, out=folder
+    )
+    print(run.scores()[["n", "rmse", "bias", "crps", "coverage_90"]].round(3).to_string())
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 4 or sys.argv[1] not in WINDOWS:
+        sys.exit(__doc__)
+    main(*sys.argv[1:])
