@@ -18,6 +18,7 @@ def client():
         patch.setattr(cluster, "cores", lambda: 2)
         started = cluster.connect("local")
     yield started
+    cluster.connect(started.scheduler.address).close()
     cluster.connect.cache_clear()
     started.shutdown()
 
