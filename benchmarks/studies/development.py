@@ -28,7 +28,7 @@ _WIDE_PANEL_MONTHS = 300
 
 
 def development_data(spec: str) -> jn.Dataset:
-    """The series of `spec`, with nothing that came out after the window's last quarter was revised once."""
+    """The series of `spec`, up to the quarter after its window."""
     folder = data_folder().resolve()
     text = (folder / f"{spec}.toml").read_text()
     with tempfile.TemporaryDirectory() as scratch:

@@ -122,13 +122,13 @@ def report(backtest: jn.Backtest, data: jn.Dataset, folder: Path) -> None:
         print(f"## {title}\n\n{table}")
 
 
-def priors(data: jn.Dataset, start: str, end: str, folder: Path) -> None:
+def priors(data: jn.Dataset, folder: Path) -> None:
     """The benchmark and the full model under both priors, with one month of the quarter known."""
     models = {
         f"{name}, {prior}": f"{name}:prior={prior},{LONG_CHAINS}"
         for name, prior in itertools.product(MODELS[:2], ("minnesota", "paper"))
     }
-    backtest = jn.backtest(data, models, start, end, horizons=0, actual="second", out=folder)
+    backtest = jn.backtest(data, models, START, END, horizons=0, actual="second", out=folder)
     rows = backtest.forecasts
     squares = rows.assign(loss=(rows["mean"] - rows["actual"]) ** 2).pivot_table("loss", "model", "series")
     rmse = squares[list(SERIES)] ** 0.5
@@ -140,7 +140,7 @@ def priors(data: jn.Dataset, start: str, end: str, folder: Path) -> None:
 
 def main(folder: Path) -> None:
     data = jn.load(data_folder() / "us_var.toml")
-    priors(data, START, END, folder / "priors")
+    priors(data, folder / "priors")
     models = {name: f"{name}:{CHAINS}" for name in MODELS}
     backtest = jn.backtest(
         data, models, RECORD_START, END, horizons=range(-1, 11), actual="second", out=folder

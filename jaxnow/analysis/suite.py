@@ -58,18 +58,15 @@ class Suite(Pool):
 
     @property
     def spec(self) -> str:
-        return spell(self, ("members",) if self.members == Suite().members else ())
+        return spell(self, ("members",) if self._has_default_members else ())
+
+    @property
+    def _has_default_members(self) -> bool:
+        return self.members == Suite().members
 
     @property
     def labelled(self) -> dict[str, Model]:
-        """The members under the shortest labels that tell them apart."""
-        names = [member.spec.partition(":")[0] for member in self.members]
-        labels = [
-            name if names.count(name) == 1 else m.spec for name, m in zip(names, self.members, strict=True)
-        ]
-        labels = [text if labels.count(text) == 1 else f"{text} #{i + 1}" for i, text in enumerate(labels)]
-        if self.members == Suite().members:
-            labels = list(_DEFAULTS)
+        labels = list(_DEFAULTS) if self._has_default_members else _labels(self.members)
         return dict(zip(labels, map(self._with_common_options, self.members), strict=True))
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
@@ -145,6 +142,13 @@ class Suite(Pool):
         variants = {label: {p: found[p] for p in periods if p in found} for label, found in today.items()}
         own = {period: predictive[period] for period in periods}
         return Estimate(own, variants=variants, details=details, tables=tables, notes=tuple(notes))
+
+
+def _labels(members: tuple[Model, ...]) -> list[str]:
+    """The shortest that tell the members apart."""
+    names = [member.spec.partition(":")[0] for member in members]
+    labels = [name if names.count(name) == 1 else m.spec for name, m in zip(names, members, strict=True)]
+    return [text if labels.count(text) == 1 else f"{text} #{i + 1}" for i, text in enumerate(labels)]
 
 
 def _forecasts(members: dict[str, Model], data: Dataset) -> tuple[dict[str, Predictive], list[str]]:

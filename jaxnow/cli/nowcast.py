@@ -63,10 +63,11 @@ def nowcast(
             console.show(result.summary())
         if out is not None:
             from jaxnow.report import write_report
-            from jaxnow.report.briefing import briefing
 
             result.save(out)
             if briefed:
+                from jaxnow.report.briefing import briefing
+
                 parts = briefing(
                     dataset, [model], since=since, quarters=quarters or 0, seed=seed, result=result
                 )

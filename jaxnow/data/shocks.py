@@ -1,4 +1,4 @@
-"""Which months to leave out of estimation: chosen periods, and shocks like 2020.
+"""What to keep out of estimation: chosen periods, shocks like 2020, and stray values.
 
 A month is judged against earlier months only, so later data never change the verdict on it.
 """
@@ -73,6 +73,18 @@ def _distances(values: np.ndarray, least: int) -> np.ndarray:
     spread = (past.quantile(0.75) - past.quantile(0.25)).to_numpy()
     with warnings.catch_warnings(action="ignore"):
         return np.abs(values - past.median().to_numpy()) / np.where(spread > 0, spread, np.nan)
+
+
+def within_ranges(
+    values: np.ndarray, reference: np.ndarray, ranges: float, floor: float | np.ndarray = 0
+) -> np.ndarray:
+    """Each column of `values`, held within so many interquartile `ranges` of the median of `reference`.
+
+    A column whose range is no more than `floor` stays as it is.
+    """
+    lower, median, upper = pd.DataFrame(reference).quantile([0.25, 0.5, 0.75]).to_numpy()
+    reach = np.where(upper - lower > floor, ranges * (upper - lower), np.inf)
+    return np.clip(values, np.nan_to_num(median) - reach, np.nan_to_num(median) + reach)
 
 
 def describe(months: pd.PeriodIndex) -> str:

@@ -130,6 +130,7 @@ def test_several_quarterly_series_and_a_late_start_on_a_short_sample():
     monthly.loc[:"2011-06", "rate"] = np.nan
     data = economy.load(monthly["2008":], quarterly)
     result = jn.parse_model("mf-var:chains=2,draws=20,warmup=20").fit(data)
+    assert result.details["prior"] == "minnesota"
     assert max(economy.largest_miss(result, data, name) for name in ("gdp", "jobless")) < 1e-8
 
 

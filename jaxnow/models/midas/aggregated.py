@@ -27,7 +27,6 @@ from jaxnow.models.midas.quarterly import QuarterlyFit, bridge_regression, facto
 from jaxnow.results.result import Estimate
 
 _MOST_QUARTERLY_LAGS = 3
-_STEPS_BLOCK = 4
 
 
 def _check(model: str, fit: QuarterlyFit, names: Sequence[str], panel: Panel) -> None:
@@ -83,7 +82,7 @@ class QuarterlyFactor(FamilyModel):
             np.stack([pad_columns(series.calm), pad_columns(series.current)]),
             inputs.targets,
             last,
-            1 + np.arange(periods + -periods % _STEPS_BLOCK),
+            1 + np.arange(len(inputs.padded_quarters)),
             np.array(choices),
             max(counts),
             choices[-1][1],
@@ -129,7 +128,7 @@ class Bridge(FamilyModel):
                 np.stack([series.calm, series.current]),
                 aggregation_weights(panel, series),
                 inputs.targets[0],
-                np.pad(inputs.quarters, (0, -periods % _STEPS_BLOCK), "edge"),
+                inputs.padded_quarters,
             )
         )
         _check(self.name, fit, names, panel)

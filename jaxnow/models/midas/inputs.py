@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.data.panel import Panel
+from jaxnow.data.shocks import within_ranges
 from jaxnow.errors import DataError, ModelError, OptionError, nearest
 from jaxnow.models.midas.failures import LONGEST_SILENCE
 from jaxnow.models.midas.projections import FEWEST_QUARTERS
@@ -15,6 +16,7 @@ from jaxnow.results.distributions import normal
 from jaxnow.results.result import Predictive
 
 _COLUMN_BLOCK = 32
+_STEPS_BLOCK = 4
 _OUTLIER_RANGES = 6
 
 
@@ -55,6 +57,11 @@ class Inputs:
     def targets(self) -> np.ndarray:
         """The target by quarter: to estimate on, and to forecast from."""
         return np.stack([self.target.calm[2::3, 0], self.target.current[2::3, 0]])
+
+    @property
+    def padded_quarters(self) -> np.ndarray:
+        """`quarters`, with the last repeated up to a count that many dates share."""
+        return np.pad(self.quarters, (0, -len(self.quarters) % _STEPS_BLOCK), "edge")
 
     def in_units(self, means: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, scale = self.target.means[0], self.target.scales[0]
@@ -101,14 +108,17 @@ def standardised(names: Sequence[str], values: np.ndarray) -> Series:
 def clip_outliers(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Marcellino and Schumacher's appendix A: a value more than six interquartile ranges from its
     series' median is set to that bound. A series whose range is zero stays as it is."""
-    lower, median, upper = pd.DataFrame(reference).quantile([0.25, 0.5, 0.75]).to_numpy()
-    reach = np.where(upper > lower, _OUTLIER_RANGES * (upper - lower), np.inf)
-    return np.clip(values, np.nan_to_num(median) - reach, np.nan_to_num(median) + reach)
+    return within_ranges(values, reference, _OUTLIER_RANGES)
 
 
 def last_observed(values: np.ndarray) -> np.ndarray:
     """The position of each column's last value; -1 if it has none."""
     return np.where(np.isnan(values), -1, np.arange(len(values))[:, None]).max(0)
+
+
+def still_published(series: Series) -> np.ndarray:
+    last = last_observed(series.current)
+    return last >= last.max() - LONGEST_SILENCE
 
 
 def pad_columns(values: np.ndarray) -> np.ndarray:
@@ -157,8 +167,7 @@ def choose_indicators(
     # Against the whole of the target's variance, so that a short series does not win by chance.
     centred = quarters - quarters.mean()
     strength = ((centred * target).sum() ** 2 / (centred**2).sum()).fillna(0).to_numpy()
-    last = last_observed(series.current)
-    best = series.names[np.argmax(np.where(last >= last.max() - LONGEST_SILENCE, strength, -1))]
+    best = series.names[np.argmax(np.where(still_published(series), strength, -1))]
     return (best,), [f"No indicator or core series is named; using {best}, by correlation with the target."]
 
 

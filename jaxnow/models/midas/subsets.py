@@ -9,7 +9,6 @@ import pandas as pd
 
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError
-from jaxnow.models.midas.failures import LONGEST_SILENCE
 from jaxnow.models.midas.family import FamilyModel
 from jaxnow.models.midas.inputs import (
     Inputs,
@@ -18,13 +17,13 @@ from jaxnow.models.midas.inputs import (
     last_observed,
     pad_columns,
     read_inputs,
+    still_published,
 )
 from jaxnow.models.midas.projections import needed_quarters
 from jaxnow.models.midas.subset_regressions import subset_regressions
 from jaxnow.results.result import Estimate
 
 _MOST_MODELS, _MOST_REGRESSORS = 20_000, 24
-_STEPS_BLOCK = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +61,7 @@ class SubsetMIDAS(FamilyModel):
             last_observed(current),
             inputs.targets[0],
             importance,
-            np.pad(inputs.quarters, (0, -periods % _STEPS_BLOCK), "edge"),
+            inputs.padded_quarters,
             self.models,
             self.size,
         )
@@ -94,9 +93,9 @@ class SubsetMIDAS(FamilyModel):
         return weights * weights.sum() / (weights**2).sum()
 
     def _usable(self, inputs: Inputs, importance: np.ndarray) -> tuple[Series, tuple[str, ...]]:
-        series, last = inputs.monthly, last_observed(inputs.monthly.current)
+        series = inputs.monthly
         covered = np.average(~np.isnan(series.calm), 0, np.repeat(importance, 3))
-        usable = (covered >= 0.5) & (last >= last.max() - LONGEST_SILENCE)
+        usable = (covered >= 0.5) & still_published(series)
         kept, dropped = (np.array(series.names)[flags].tolist() for flags in (usable, ~usable))
         if not kept:
             raise ModelError(

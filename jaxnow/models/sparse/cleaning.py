@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.data.panel import Panel
+from jaxnow.data.shocks import within_ranges
 
 _RANGES = 4.0
 
@@ -17,11 +18,10 @@ def without_strays(panel: Panel, frame: pd.DataFrame) -> pd.DataFrame:
     Only values in `panel.calm` are held: an economy-wide shock and a user's condition count in full.
     """
     calm = panel.calm.reindex(index=frame.index, columns=frame.columns)
-    low, middle, high = np.nanquantile(calm.to_numpy(float), [0.25, 0.5, 0.75], axis=0)
     # A rate that stood still for half the sample has no range to speak of.
-    has_range = high - low > 0.1 * calm.std().to_numpy()
-    reach = np.where(frame.columns.isin(panel.monthly) & has_range, _RANGES * (high - low), np.inf)
-    return frame.mask(calm.notna(), np.clip(calm.to_numpy(float), middle - reach, middle + reach))
+    floors = np.where(frame.columns.isin(panel.monthly), 0.1 * calm.std(), np.inf)
+    values = calm.to_numpy(float)
+    return frame.mask(calm.notna(), within_ranges(values, values, _RANGES, floors))
 
 
 def local_means(values: np.ndarray, bandwidth: float) -> np.ndarray:

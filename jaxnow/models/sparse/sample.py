@@ -48,11 +48,10 @@ def build_sample(panel: Panel, trend: int = 0, clip: bool = False) -> Sample:
     months = pd.period_range(first, periods=padded_length((last - first).n + 1), freq="M")
     weights = np.array([panel.data.info[name].weights for name in quarterly])
 
-    def laid_out(frame: pd.DataFrame) -> pd.DataFrame:
-        frame = frame.reindex(index=months, columns=names).astype(float)
-        return without_strays(panel, frame) if clip else frame
-
-    calm = laid_out(panel.calm)
+    scenario = panel.scenario.reindex(index=months, columns=names).astype(float)
+    if clip:
+        scenario = without_strays(panel, scenario)
+    calm = scenario.where(panel.calm.reindex_like(scenario).notna())
     monthly_means = local_means(calm.to_numpy(), trend or np.inf)
     means = pd.DataFrame(monthly_means, months, names, copy=True)
     for column, own in enumerate(weights):
@@ -68,7 +67,7 @@ def build_sample(panel: Panel, trend: int = 0, clip: bool = False) -> Sample:
     quarters = panel.periods.asi8 - first.asfreq("Q").ordinal
     problem = Problem(
         estimation=arrays(standardised),
-        prediction=arrays((laid_out(panel.scenario) - means) / sds),
+        prediction=arrays((scenario - means) / sds),
         quarters=np.pad(quarters, (0, -len(quarters) % _QUARTER_SLOTS)),
         latest=np.array((panel.frame.index[-1] - first).n),
     )
