@@ -34,8 +34,20 @@ def test_todays_extremes_move_the_nowcast_and_every_month_is_sensible(sample):
     assert all(
         np.isfinite(table).all(axis=None) and table["mean"].abs().max() < 30 for table in found.values()
     )
-    assert found["2020-07"].at["2020Q2", "mean"] < -3
-    assert found["2020-10"].at["2020Q3", "mean"] > 2
+    assert found["2020-07"].at["2020Q2", "mean"] < -6
+    assert found["2020-10"].at["2020Q3", "mean"] > 4
+
+
+def test_a_shock_twice_as_large_moves_the_nowcast_twice_as_far(sample):
+    data = sample.as_of("2020-05-25")
+
+    def nowcast(size):
+        frame = data.frame
+        frame.loc["2020-03":, list(data.monthly)] *= size
+        return jn.DMA(**SMALL).fit(data.with_frame(frame)).forecasts.at["2020Q2", "mean"]
+
+    once, twice, thrice = map(nowcast, (1, 2, 3))
+    assert thrice - twice == pytest.approx(twice - once) and twice - once < -5
 
 
 def test_the_pandemic_neither_flattens_nor_bloats_later_nowcasts(sample):
