@@ -15,6 +15,7 @@ from jaxnow.models.options import spell
 from jaxnow.models.pool import Pool, precision_notes
 from jaxnow.models.records import cached_predictive, past_datasets
 from jaxnow.models.replay import student_scales
+from jaxnow.models.turmoil import least_sds, widened
 from jaxnow.progress import progress
 from jaxnow.results.distributions import NormalMixture
 from jaxnow.results.growth import growth_table
@@ -106,7 +107,9 @@ class Suite(Pool):
                 )
             elif period in panel.periods:
                 raise ModelError(f"No member of the suite forecasts {period}. Use a smaller --ahead.")
-        return self._estimate(panel, predictive, today, tables, counts, notes + precision_notes(members))
+        # The table of growth reaches past the quarters that `fit` widens.
+        stated = widened(predictive, least_sds(panel, predictive))
+        return self._estimate(panel, stated, today, tables, counts, notes + precision_notes(members))
 
     def _estimate(
         self,

@@ -53,6 +53,12 @@ class Panel:
         return tuple(name for name in self.data.core if name in self.names)
 
     @cached_property
+    def current_shock(self) -> pd.PeriodIndex:
+        """The months of a shock whose monthly data are still today's news."""
+        monthly = list(self.monthly)
+        return self.frame.index[(self.frame[monthly].notna() & self.calm[monthly].isna()).any(axis=1)]
+
+    @cached_property
     def scenario(self) -> pd.DataFrame:
         """`frame` with the assumed values, lengthened to hold them."""
         cells = {

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.data.dataset import Dataset
+from jaxnow.data.transforms import LEVELS
 from jaxnow.errors import OptionError
 
 # Distances from the median, in interquartile ranges. For a normal variable one range is 1.35 sd.
@@ -49,11 +50,9 @@ def shock_months(data: Dataset) -> np.ndarray:
     """
     frame = data.frame
     core = [name for name in data.core if name in data.monthly]
-    watched = frame[core if len(core) >= 3 else list(data.monthly)]
-    values = watched.to_numpy(float, copy=True)
-    levels = np.array([data.info[name].transform in ("level", "log", "yoy") for name in watched], bool)
-    values[:, levels] = np.diff(values[:, levels], axis=0, prepend=np.nan)
-    distances = _distances(values, _LEAST_MONTHS)
+    distances = _distances(
+        _changes(data, frame[core if len(core) >= 3 else list(data.monthly)]), _LEAST_MONTHS
+    )
     needed = np.maximum(2, _SHARE_OF_SERIES * (~np.isnan(distances)).sum(1))
     flags = (distances > _SHOCK).sum(1) >= needed
     for month in np.flatnonzero((distances > _AFTERSHOCK).sum(1) >= needed):
@@ -63,6 +62,23 @@ def shock_months(data: Dataset) -> np.ndarray:
     ):
         flags[max(month - 2, 0) : month + 1] = True
     return flags
+
+
+def month_sizes(data: Dataset, calm: pd.DataFrame) -> pd.Series:
+    """How many times as far from their means as in the `calm` values each month's series lie."""
+    usual, every = (
+        pd.DataFrame(_changes(data, part), calm.index) for part in (calm, data.frame[calm.columns])
+    )
+    spread = (usual - usual.mean()).abs().mean()
+    return ((every - usual.mean()).abs() / spread.where(spread > 0)).mean(axis=1)
+
+
+def _changes(data: Dataset, frame: pd.DataFrame) -> np.ndarray:
+    """The values of `frame`, with series in levels differenced."""
+    values = frame.to_numpy(float, copy=True)
+    levels = np.array([data.info[name].transform in LEVELS for name in frame], bool)
+    values[:, levels] = np.diff(values[:, levels], axis=0, prepend=np.nan)
+    return values
 
 
 def _distances(values: np.ndarray, least: int) -> np.ndarray:

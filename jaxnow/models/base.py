@@ -13,6 +13,7 @@ from jaxnow.data.panel import Panel, build_panel
 from jaxnow.data.shocks import parse_periods
 from jaxnow.errors import DataError, ModelError, OptionError
 from jaxnow.models.options import check_types, spell
+from jaxnow.models.turmoil import allowing_for_shock
 from jaxnow.results.distributions import normal
 from jaxnow.results.result import Estimate, Predictive, Result
 from jaxnow.results.summary import jsonable
@@ -96,6 +97,9 @@ class Model:
                     f"{self.spec} gives no finite forecast of {period} on {data.date:%Y-%m-%d}. "
                     "Look for extreme or duplicated series with `jaxnow inspect`."
                 )
+        if len(panel.current_shock):
+            # The shock is sized on all series, so that every model sees the same one.
+            estimate = allowing_for_shock(estimate, build_panel(data, self.exclude, self.outliers))
         notes = [*data.notes, *panel.notes, *estimate.notes]
         if current().precision == 32 and not self.takes_float32:
             notes.append(f"{self.name} is not reliable in float32, so it ran in float64.")

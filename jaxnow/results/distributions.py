@@ -216,6 +216,17 @@ def normal(mean: float, sd: float) -> NormalMixture:
     return NormalMixture([mean], [sd])
 
 
+def stretched(distribution: Distribution, factor: float) -> Distribution:
+    """The same shape and mean, with `factor` times the spread."""
+    centre, arrays = distribution.mean, distribution.to_arrays()
+    for name, values in arrays.items():
+        if name.endswith(("means", "draws")):
+            arrays[name] = centre + factor * (values - centre)
+        elif name.endswith("sds"):
+            arrays[name] = factor * values
+    return from_arrays(arrays)
+
+
 def average_quantiles(distributions: Sequence[Distribution], weights: ArrayLike | None = None) -> Draws:
     """The distribution whose quantiles are the weighted average of those of `distributions`."""
     levels = (np.arange(_QUANTILE_GRID) + 0.5) / _QUANTILE_GRID
