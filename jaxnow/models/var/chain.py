@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxnow.kernels import Values
 from jaxnow.kernels.stability import is_stable
 from jaxnow.mcmc.kernel import Kernel
 from jaxnow.models.var import hyperparameters
@@ -14,7 +15,7 @@ from jaxnow.models.var.algebra import contract
 from jaxnow.models.var.covariance import error_roots
 from jaxnow.models.var.forecast import Scenario, draw_future
 from jaxnow.models.var.sampler import Sampler
-from jaxnow.models.var.state import Data, State, Values
+from jaxnow.models.var.state import Data, State
 
 _MOST_STORED_COEFFICIENTS = 500
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxnow.kernels import Values
 from jaxnow.kernels.small import matvec
 from jaxnow.models.var.covariance import error_roots, free_relations, unit_lower
 from jaxnow.models.var.latent import draw_edge
 from jaxnow.models.var.noise import normal_arrays
 from jaxnow.models.var.random_walk import accumulate
-from jaxnow.models.var.state import State, Values
+from jaxnow.models.var.state import State
 
 
 class Scenario(NamedTuple):

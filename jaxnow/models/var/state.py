@@ -5,10 +5,9 @@ the intercept, then every series at lag 1, and so on. A parameter that does not 
 of length 1. Each series is in units of its own standard deviation.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-Values = Any
-"""A NumPy array while a task is prepared, and a JAX array inside the sampler."""
+from jaxnow.kernels import Values
 
 HYPERPARAMETERS = ("k_intercepts", "k_slopes", "k_volatility", "k_relations")
 """The paper's k_QC, k_QAR, k_Psi and k_Phi, in the order of every array of length 4."""
