@@ -25,9 +25,9 @@ from jaxnow.results.units import is_growth
 # The suite keeps the record, so its members need none. Pooling also averages out their sampling noise.
 _DEFAULTS = {
     "dma": "dma:models=256,history=0",
-    "dma-narrow": "dma:models=256,history=0,preselect=12",
+    "dma-narrow": "dma:models=256,history=0,preselect=12,preselect_leads=false",
     "dfm": "dfm:preselect=30,history=0",
-    "factor-midas": "factor-midas:preselect=30,history=0",
+    "factor-midas": "factor-midas:preselect=30,preselect_leads=true,history=0",
     "subset-midas": "subset-midas:history=0",
     "sparse": "sparse:draws=250,warmup=250,chains=2",
     "mf-var": "mf-var:preselect=8,draws=250,warmup=100,chains=2",

@@ -28,6 +28,7 @@ class Model:
         exclude: periods to leave out of estimation and weights, as "2020-03..2020-09+2021Q1".
         outliers: "auto" leaves out past shocks like 2020; "none" keeps them, as the papers do.
         preselect: keep this many indicators, chosen on the data known at the date; 0 keeps all.
+        preselect_leads: whether an indicator also scores for what it says of the quarter after.
         seed: for whatever the model draws at random.
     """
 
@@ -40,6 +41,7 @@ class Model:
     exclude: str = ""
     outliers: str = "auto"
     preselect: int = 0
+    preselect_leads: bool = False
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -70,7 +72,7 @@ class Model:
         if 0 < self.preselect < len(panel.names) - 1:
             from jaxnow.models.preselect import preselect
 
-            return preselect(panel, self.preselect)
+            return preselect(panel, self.preselect, self.preselect_leads)
         return panel
 
     def fit(self, data: Dataset, previous: Result | None = None) -> Result:

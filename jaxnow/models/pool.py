@@ -37,7 +37,7 @@ class Pool(Model):
         history: the earlier quarters in which the members are replayed. By default 8 for "mse" and
             "best", 20 for "crps" and otherwise none.
 
-    `exclude`, `outliers`, `preselect` and `seed` pass on to the members that leave them at the default.
+    The options that all models share pass on to the members that leave them at the default.
     """
 
     name: ClassVar[str] = "pool"

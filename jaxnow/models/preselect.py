@@ -1,11 +1,14 @@
 """Targeted predictors (Bai and Ng, 2008): the indicators of a wide panel that say most about the target.
 
 Each indicator's quarters are scored by their t-statistic in a regression of the target on its own lag
-and that indicator. The best is taken first. A later one is marked down by its likeness to those
-already taken, so that twenty versions of one index do not crowd out everything else.
+and that indicator. With `leads`, that of the indicator's previous quarter counts too, since many
+forecasts are made before the quarter's own data exist. The best is taken first. A later one is marked
+down by its likeness to those already taken, so that twenty versions of one index do not crowd out
+everything else.
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +24,7 @@ _RECENT_QUARTERS = 120
 _MONTHS_TO_STALE = 6
 
 
-def preselect(panel: Panel, count: int) -> Panel:
+def preselect(panel: Panel, count: int, leads: bool = False) -> Panel:
     """Keep the target, the core series, and the best others up to `count` indicators in all.
 
     The scores use the data known at the end of the year before, so that the choice holds for a year
@@ -32,8 +35,8 @@ def preselect(panel: Panel, count: int) -> Panel:
     alive = data.frame.loc[newest - _MONTHS_TO_STALE :, list(panel.names)].notna().any()
     setting = code_version(__name__), panel.names, alive.to_numpy(), sorted(panel.left_out_quarters)
     for known in ([data.as_of(year_end)] if year_end >= data.earliest else []) + [data]:
-        key = digest("preselect", known.fingerprint, *setting)
-        ranked = cached_arrays(key, functools.partial(_ranking, panel, known, alive))["names"].tolist()
+        key = digest("preselect", known.fingerprint, leads, *setting)
+        ranked = cached_arrays(key, functools.partial(_ranking, panel, known, alive, leads))["names"].tolist()
         if ranked:
             chosen = ranked[: max(count, len(panel.core))]
             return panel.select(
@@ -47,7 +50,7 @@ def preselect(panel: Panel, count: int) -> Panel:
     )
 
 
-def _ranking(panel: Panel, known: Dataset, alive: pd.Series) -> Arrays:
+def _ranking(panel: Panel, known: Dataset, alive: pd.Series, leads: bool) -> Arrays:
     """All indicators in the order of choice; none if most have too few quarters in `known`."""
     target = known.quarters(panel.target)
     periods = target.index[~target.index.isin(list(panel.left_out_quarters))][-_RECENT_QUARTERS:]
@@ -55,7 +58,9 @@ def _ranking(panel: Panel, known: Dataset, alive: pd.Series) -> Arrays:
     if 2 * (quarters.count() >= _LEAST_QUARTERS).sum() <= len(panel.names) + 1:
         return {"names": np.array([], str)}
     others = [name for name in panel.names if name != panel.target and name not in panel.core]
-    strength = (_t_statistics(quarters[panel.target], quarters[others]) * alive[others]).to_numpy()
+    timings = [quarters[others], _previous(quarters[others])] if leads else [quarters[others]]
+    statistics = [_t_statistics(quarters[panel.target], timing) for timing in timings]
+    strength = np.linalg.norm(statistics, axis=0) * alive[others].to_numpy()
     likeness = quarters.corr(min_periods=_LEAST_QUARTERS).fillna(0).loc[others] ** 2
     ranked, left = list(panel.core), np.ones(len(others), bool)
     closest = likeness[ranked].to_numpy().max(1, initial=0)
@@ -66,9 +71,14 @@ def _ranking(panel: Panel, known: Dataset, alive: pd.Series) -> Arrays:
     return {"names": np.array(ranked)}
 
 
+def _previous(quarters: Any) -> Any:
+    """Each quarter's predecessor, which is missing after one that was left out."""
+    return quarters.reindex(quarters.index - 1).set_axis(quarters.index)
+
+
 def _t_statistics(target: pd.Series, indicators: pd.DataFrame) -> pd.Series:
     """|t| from the partial correlation given the target's lag, each on the quarters that it has."""
-    lag = target.reindex(target.index - 1).set_axis(target.index)
+    lag = _previous(target)
     usable = indicators.notna().mul(target.notna() & lag.notna(), axis=0)
 
     def centred(values: np.ndarray) -> np.ndarray:

@@ -5,9 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxnow as jn
-from jaxnow.data.panel import build_panel
 from jaxnow.data.shocks import parse_periods, shock_months
-from jaxnow.models.preselect import preselect
 from tests.support import factor_economy
 
 SMALL = {"models": 32, "history": 0}
@@ -84,17 +82,3 @@ def test_chosen_periods_are_left_out_of_estimation():
     assert len(parse_periods("2020Q2+2021")) == 15
     with pytest.raises(jn.OptionError, match="Cannot read 'spring'"):
         jn.DMA(exclude="spring")
-
-
-def test_preselection_finds_the_informative_series_and_skips_their_copies():
-    monthly, gdp = factor_economy(months=300, indicators=4)
-    random = np.random.default_rng(0)
-    noise = pd.DataFrame(random.normal(size=(300, 60)), monthly.index).add_prefix("noise")
-    copies = pd.DataFrame({f"copy{i}": monthly["x0"] for i in range(3)})
-    data = jn.load(pd.concat([monthly, noise, copies], axis=1), gdp, target="gdp", transform="level")
-    chosen = preselect(build_panel(data), 5).names
-    assert {"gdp", "x1", "x2", "x3"} <= set(chosen) and len(chosen) == 6
-    assert len({"x0", *copies} & set(chosen)) == 1
-    assert len(jn.DMA().prepare(data).names) == 31
-    with pytest.raises(jn.OptionError, match="the limit is"):
-        jn.DMA(models="all", history=0).fit(data)

@@ -55,6 +55,7 @@ class DMA(TimeVarying):
     history: int | str = 20
     gamma: float = 0.9
     preselect: int = 30
+    preselect_leads: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
