@@ -1,12 +1,10 @@
 """Backtests on the years before the reported ones, where settings may be chosen.
 
-    python -m benchmarks.studies.development us_large|us_var|germany_large FOLDER MODEL...
-
 US GDP is in true vintages. All else is one later vintage, replayed along its ragged edge.
 """
 
+import argparse
 import re
-import sys
 import tarfile
 import tempfile
 from pathlib import Path
@@ -27,8 +25,8 @@ _VINTAGES = {"us_large": "2004-01.csv", "us_var": "2008-03.csv"}  # 2004-01 firs
 _WIDE_PANEL_MONTHS = 300
 
 
-def development_data(spec: str) -> jn.Dataset:
-    """The series of `spec`, up to the quarter after its window."""
+def development_data(spec: str, end: str | None = None) -> jn.Dataset:
+    """The series of `spec`, up to the quarter after `end`: by default that of its window."""
     folder = data_folder().resolve()
     text = (folder / f"{spec}.toml").read_text()
     with tempfile.TemporaryDirectory() as scratch:
@@ -42,19 +40,25 @@ def development_data(spec: str) -> jn.Dataset:
         path = Path(scratch, "spec.toml")
         path.write_text(re.sub(r'path = "(?=\w+/)', f'path = "{folder.as_posix()}/', text))
         data = jn.load(path, start="1960-01" if spec in _VINTAGES else None)
-    data = data.as_of((pd.Period(WINDOWS[spec][1]) + 1).end_time.normalize())
+    data = data.as_of((pd.Period(end or WINDOWS[spec][1]) + 1).end_time.normalize())
     return data.window(_WIDE_PANEL_MONTHS) if spec == "us_large" else data
 
 
-def main(spec: str, folder: str, *models: str) -> None:
-    actual = "second" if spec == "us_var" else "first"
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("spec", choices=WINDOWS)
+    parser.add_argument("folder")
+    parser.add_argument("models", nargs="+")
+    parser.add_argument("--window", nargs=2, metavar="QUARTER", help="another first and last quarter")
+    parser.add_argument("--horizons", nargs="+", type=int, default=[1, 0, -1])
+    asked = parser.parse_args()
+    start, end = asked.window or WINDOWS[asked.spec]
+    data, actual = development_data(asked.spec, end), "second" if asked.spec == "us_var" else "first"
     run = jn.backtest(
-        development_data(spec), models, *WINDOWS[spec], horizons=(1, 0, -1), actual=actual, out=folder
+        data, asked.models, start, end, horizons=asked.horizons, actual=actual, out=asked.folder
     )
     print(run.scores()[["n", "rmse", "bias", "crps", "coverage_90"]].round(3).to_string())
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 4 or sys.argv[1] not in WINDOWS:
-        sys.exit(__doc__)
-    main(*sys.argv[1:])
+    main()
