@@ -40,8 +40,11 @@ def fan(result: Result) -> Figure:
     draw_fan(axes, result.history, result.predictive)
     period = result.nowcast_period
     mean = result.predictive[period].mean
+    path = {**result.history.to_dict(), **{q: part.mean for q, part in result.predictive.items()}}
+    # In a trough the line would run through a label above the point.
+    offset = (0, -16 if 2 * mean < path.get(period - 1, mean) + path.get(period + 1, mean) else 8)
     axes.annotate(
-        f"{mean:.2f}", (period.ordinal, mean), (0, 8), textcoords="offset points", ha="center", weight="bold"
+        f"{mean:.2f}", (period.ordinal, mean), offset, textcoords="offset points", ha="center", weight="bold"
     )
     axes.set_ylabel(literal(units(result.transform)), fontsize=9)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)
