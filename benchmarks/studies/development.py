@@ -25,8 +25,8 @@ _VINTAGES = {"us_large": "2004-01.csv", "us_var": "2008-03.csv"}  # 2004-01 firs
 _WIDE_PANEL_MONTHS = 300
 
 
-def development_data(spec: str, end: str | None = None) -> jn.Dataset:
-    """The series of `spec`, up to the quarter after `end`: by default that of its window."""
+def development_data(spec: str, end: str) -> jn.Dataset:
+    """The series of `spec`, up to the quarter after `end`."""
     folder = data_folder().resolve()
     text = (folder / f"{spec}.toml").read_text()
     with tempfile.TemporaryDirectory() as scratch:
@@ -40,7 +40,7 @@ def development_data(spec: str, end: str | None = None) -> jn.Dataset:
         path = Path(scratch, "spec.toml")
         path.write_text(re.sub(r'path = "(?=\w+/)', f'path = "{folder.as_posix()}/', text))
         data = jn.load(path, start="1960-01" if spec in _VINTAGES else None)
-    data = data.as_of((pd.Period(end or WINDOWS[spec][1]) + 1).end_time.normalize())
+    data = data.as_of((pd.Period(end) + 1).end_time.normalize())
     return data.window(_WIDE_PANEL_MONTHS) if spec == "us_large" else data
 
 

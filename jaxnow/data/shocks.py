@@ -50,9 +50,8 @@ def shock_months(data: Dataset) -> np.ndarray:
     """
     frame = data.frame
     core = [name for name in data.core if name in data.monthly]
-    distances = _distances(
-        _changes(data, frame[core if len(core) >= 3 else list(data.monthly)]), _LEAST_MONTHS
-    )
+    watched = frame[core if len(core) >= 3 else list(data.monthly)]
+    distances = _distances(_changes(data, watched), _LEAST_MONTHS)
     needed = np.maximum(2, _SHARE_OF_SERIES * (~np.isnan(distances)).sum(1))
     flags = (distances > _SHOCK).sum(1) >= needed
     for month in np.flatnonzero((distances > _AFTERSHOCK).sum(1) >= needed):

@@ -35,7 +35,7 @@ def allowing_for_shock(estimate: Estimate, panel: Panel) -> Estimate:
 
 
 def least_sds(panel: Panel, periods: Iterable[pd.Period]) -> dict[pd.Period, float]:
-    """The standard deviation that a shock in today's data adds to each quarter. Empty in calm times."""
+    """The least standard deviation that a shock in today's data leaves each quarter. Empty in calm times."""
     shock, periods = panel.current_shock, sorted(periods)
     if shock.empty:
         return {}
@@ -46,11 +46,11 @@ def least_sds(panel: Panel, periods: Iterable[pd.Period]) -> dict[pd.Period, flo
         excess[month] = factor**2 - 1
     weights, usual = np.square(panel.data.info[panel.target].weights), panel.calm[panel.target].std()
 
-    def added(period: pd.Period) -> float:
+    def least(period: pd.Period) -> float:
         months = [excess.get(period.asfreq("M", "end") - lag, 0) for lag in range(len(weights))]
         return float(usual * np.sqrt(np.average(months, weights=weights)))
 
-    return {period: added(period) for period in periods}
+    return {period: least(period) for period in periods}
 
 
 def widened(predictive: Predictive, least: dict[pd.Period, float]) -> Predictive:
