@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-9
 _DOUBLINGS = 16  # sums 2**16 months of shocks, enough for roots up to 0.9996
 
 
-class Dynamics(NamedTuple):
+class FactorDynamics(NamedTuple):
     """A VAR whose state is `[z_t, ..., z_(t-lags+1), slots]`.
 
     A slot is a copy of `z` from an earlier month. It takes the value of `z_t` after each month in
@@ -32,7 +32,7 @@ class Dynamics(NamedTuple):
     refresh: Array  # [months, slots], bool
 
 
-class Observations(NamedTuple):
+class ScalarObservations(NamedTuple):
     """Independent scalar observations of the state; NaN values are missing."""
 
     rows: Array  # [months, count, state]
@@ -40,7 +40,7 @@ class Observations(NamedTuple):
     variances: Array  # [count]
 
 
-class Smoothed(NamedTuple):
+class SmoothedFactors(NamedTuple):
     means: Array  # [months, state]
     covs: Array  # [months, state, state]
     log_likelihood: Array
@@ -81,7 +81,7 @@ def collapse(information: Array, score: Array) -> tuple[Array, Array, Array]:
     return root.mT, values, -0.5 * jnp.sum(_LOG_2PI + values**2)
 
 
-def _carried(dynamics: Dynamics, refresh: Array, columns: Array) -> Array:
+def _carried(dynamics: FactorDynamics, refresh: Array, columns: Array) -> Array:
     """The rows of `columns` `[state, n]` that move on unchanged: all but the newest of the next state."""
     size, stacked = dynamics.coefficients.shape
     slots = columns[stacked:].reshape(len(refresh), size, columns.shape[1])
@@ -90,7 +90,7 @@ def _carried(dynamics: Dynamics, refresh: Array, columns: Array) -> Array:
     )
 
 
-def _returned(dynamics: Dynamics, refresh: Array, columns: Array) -> Array:
+def _returned(dynamics: FactorDynamics, refresh: Array, columns: Array) -> Array:
     """The transpose of `_carried`."""
     size, stacked = dynamics.coefficients.shape
     lags = jnp.pad(columns[: stacked - size], ((0, size), (0, 0)))
@@ -107,7 +107,7 @@ class _Update(NamedTuple):
     error: Array
 
 
-def _filter(dynamics: Dynamics, data: Observations) -> tuple[Array, Array, _Update]:
+def _filter(dynamics: FactorDynamics, data: ScalarObservations) -> tuple[Array, Array, _Update]:
     """Predicted means and covariances, and each observation's update."""
     coefficients, shock_cov, _ = dynamics
     stacked = coefficients.shape[1]
@@ -142,7 +142,7 @@ def _filter(dynamics: Dynamics, data: Observations) -> tuple[Array, Array, _Upda
     return lax.scan(month, start, (data.rows, data.values, dynamics.refresh))[1]
 
 
-def smooth(dynamics: Dynamics, data: Observations) -> Smoothed:
+def smooth(dynamics: FactorDynamics, data: ScalarObservations) -> SmoothedFactors:
     """Smoothed moments from a stationary start (Durbin and Koopman 2012, section 6.4).
 
     Under `jit`, a caller that leaves `covs` unused does not pay for them.
@@ -178,7 +178,7 @@ def smooth(dynamics: Dynamics, data: Observations) -> Smoothed:
     _, scores = lax.scan(score_month, jnp.zeros_like(means[0]), inputs, reverse=True)
     _, information = lax.scan(information_month, jnp.zeros_like(covs[0]), inputs, reverse=True)
     terms = jnp.log(updates.precision) - _LOG_2PI - updates.precision * updates.error**2
-    return Smoothed(
+    return SmoothedFactors(
         means=means + (covs * scores[:, None]).sum(-1),
         covs=covs - covs @ information @ covs,
         log_likelihood=0.5 * jnp.where(jnp.isnan(data.values), 0.0, terms).sum(),

@@ -147,9 +147,9 @@ def kalman_smoother(system: StateSpace, observations: Array) -> Smoothed:
         rows = _at(system.design, t), filtered.errors[t], filtered.precisions[t], filtered.gains[t]
         score, information = lax.scan(unobserve, state, rows, reverse=True)[0]
         transition, predicted = _at(system.transition, t), filtered.predicted_covs[t]
-        kept = jnp.eye(len(score), dtype=score.dtype) - predicted @ information
+        remaining = jnp.eye(len(score), dtype=score.dtype) - predicted @ information
         mean = filtered.predicted_means[t] + matvec(predicted, score)
-        moments = mean, symmetric(kept @ predicted), kept @ transition @ earlier_covs[t]
+        moments = mean, symmetric(remaining @ predicted), remaining @ transition @ earlier_covs[t]
         return (matvec(transition.T, score), symmetric(transition.T @ information @ transition)), moments
 
     start = jnp.zeros_like(system.initial_mean), jnp.zeros_like(system.initial_cov)

@@ -14,7 +14,7 @@ from jax import Array, lax
 _UNROLL_UP_TO = 6
 
 
-def kept(values: Array) -> Array:
+def fusion_barrier(values: Array) -> Array:
     """Compute `values` once, where XLA would compute them again inside each of their users.
 
     XLA drops an optimization barrier before it fuses, but it never repeats a division. The barrier
@@ -24,6 +24,10 @@ def kept(values: Array) -> Array:
     ones = lax.select(True, lax.full(values.shape, 1, values.dtype), values)
     values, ones = lax.optimization_barrier((values, ones))
     return values / ones
+
+
+kept = fusion_barrier
+"""The released name."""
 
 
 def total(terms: Iterable[Array]) -> Array:
@@ -98,11 +102,11 @@ def solve_upper(upper: Array, right: Array) -> Array:
 
 def solve_psd(matrix: Array, right: Array) -> Array:
     """Solve `matrix @ x = right` for a positive definite matrix."""
-    lower = kept(cholesky(matrix))
+    lower = fusion_barrier(cholesky(matrix))
     return solve_upper(lower.mT, solve_lower(lower, right))
 
 
 def inverse_psd(matrix: Array) -> Array:
     identity = jnp.broadcast_to(jnp.eye(matrix.shape[-1], dtype=matrix.dtype), matrix.shape)
-    root = solve_lower(kept(cholesky(matrix)), identity)
+    root = solve_lower(fusion_barrier(cholesky(matrix)), identity)
     return matmul(root.mT, root)

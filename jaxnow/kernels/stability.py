@@ -5,7 +5,7 @@ import functools
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxnow.kernels.small import kept, total
+from jaxnow.kernels.small import fusion_barrier, total
 
 _EXPAND_UP_TO_SERIES = 5
 _EXPAND_UP_TO_DEGREE = 25
@@ -34,7 +34,7 @@ def is_stable(coefficients: Array) -> Array:
     largest = jnp.abs(polynomial[-1])
     while len(polynomial) > 1:
         rest, reflection = polynomial[:-1], polynomial[-1]
-        polynomial = kept((rest - reflection * rest[::-1]) * (1 / (1 - reflection * reflection)))
+        polynomial = fusion_barrier((rest - reflection * rest[::-1]) * (1 / (1 - reflection * reflection)))
         largest = jnp.maximum(largest, jnp.abs(polynomial[-1]))
     return largest < 1
 
@@ -45,11 +45,13 @@ def _characteristic(coefficients: Array) -> Array:
     lags, flat = width // series, [(0, 0)] * len(batch)
     constant = jnp.eye(series, dtype=coefficients.dtype).reshape(series, 1, series, *[1] * len(batch))
     lagged = coefficients.reshape(series, lags, series, *batch)
-    entries = kept(jnp.concatenate([jnp.broadcast_to(constant, (series, 1, series, *batch)), -lagged], 1))
+    entries = fusion_barrier(
+        jnp.concatenate([jnp.broadcast_to(constant, (series, 1, series, *batch)), -lagged], 1)
+    )
 
     @functools.cache
     def padded_minor(columns: tuple[int, ...]) -> Array:
-        return kept(jnp.pad(minor(columns), [(lags, lags), *flat]))
+        return fusion_barrier(jnp.pad(minor(columns), [(lags, lags), *flat]))
 
     def minor(columns: tuple[int, ...]) -> Array:
         row, length = series - len(columns), len(columns) * lags + 1
@@ -61,7 +63,7 @@ def _characteristic(coefficients: Array) -> Array:
             powers = range(0 if row == column else 1, lags + 1)
             part = total(entries[row, n, column] * rest[lags - n : lags - n + length] for n in powers)
             parts.append(-part if position % 2 else part)
-        return kept(total(parts))
+        return fusion_barrier(total(parts))
 
     return minor(tuple(range(series)))
 

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxnow.kernels.small import kept
+from jaxnow.kernels.small import fusion_barrier
 
 # sin(x) / x in powers of x², highest first: exact to rounding for |x| up to π / 2.
 _SINE_SERIES = [(-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1)]
@@ -30,22 +30,22 @@ def uniform(key: Array, shape: tuple[int, ...]) -> Array:
 
 
 def exponential(key: Array, shape: tuple[int, ...]) -> Array:
-    return kept(-jnp.log(uniform(key, shape)))
+    return fusion_barrier(-jnp.log(uniform(key, shape)))
 
 
 def normal(key: Array, shape: tuple[int, ...]) -> Array:
     size = math.prod(shape)
     pairs = _box_muller(*uniform(key, (2, (size + 1) // 2)))
-    return kept(pairs.ravel()[:size].reshape(shape))
+    return fusion_barrier(pairs.ravel()[:size].reshape(shape))
 
 
 def _box_muller(level: Array, turn: Array) -> Array:
     """Two independent normals, stacked. A series for the sine vectorises; the library's is a call."""
-    radius = kept(jnp.sqrt(-2 * jnp.log(level)))
+    radius = fusion_barrier(jnp.sqrt(-2 * jnp.log(level)))
     side = jnp.where(turn < 0.5, 1, -1)
     angle = 2 * jnp.pi * (turn - 0.5 + side / 4)
-    sine = kept(angle * functools.reduce(lambda sum_, term: sum_ * angle**2 + term, _SINE_SERIES))
-    cosine = kept(side * jnp.sqrt(jnp.abs((1 - sine) * (1 + sine))))
+    sine = fusion_barrier(angle * functools.reduce(lambda sum_, term: sum_ * angle**2 + term, _SINE_SERIES))
+    cosine = fusion_barrier(side * jnp.sqrt(jnp.abs((1 - sine) * (1 + sine))))
     return radius * jnp.where(np.reshape([True, False], (2, *[1] * level.ndim)), sine, cosine)
 
 

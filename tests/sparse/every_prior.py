@@ -18,15 +18,15 @@ class EveryPrior(NamedTuple):
     index: Any
     fault: Any = 1.0
 
-    def update(self, key, scales, loadings, evidence):
+    def update(self, key, scales, loadings, information):
         def branch(position, prior):
-            own, new = prior.update(key, scales[position], loadings, evidence)
+            own, new = prior.update(key, scales[position], loadings, information)
             return [*scales[:position], jax.tree.map(jnp.asarray, own), *scales[position + 1 :]], new
 
         spoilt = [_spoilt(prior, self.fault) for prior in PRIORS.values()]
         return lax.switch(self.index, [lambda pair=pair: branch(*pair) for pair in enumerate(spoilt)])
 
-    def relevance(self, scales, loadings, evidence):
+    def relevance(self, scales, loadings, information):
         return {}
 
 

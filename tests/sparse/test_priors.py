@@ -12,7 +12,7 @@ from jaxnow.kernels.aggregation import GROWTH_WEIGHTS
 from jaxnow.models.sparse import gibbs
 from jaxnow.models.sparse.observations import observe
 from jaxnow.models.sparse.priors import PRIORS
-from jaxnow.models.sparse.priors.base import Evidence
+from jaxnow.models.sparse.priors.base import LoadingsInformation
 from jaxnow.models.sparse.rotation import align
 from jaxnow.models.sparse.sample import build_sample
 from jaxnow.models.sparse.smoother import log_likelihood
@@ -107,10 +107,10 @@ def test_the_kernels_lower_for_accelerators(economy):
     problem, rows = sample.problem, len(sample.problem.estimation.present)
     parameters = first_start(sample.standardised.to_numpy(), rows, 2)
     kernel = gibbs.kernel(PRIORS["hs+"])
-    evidence = Evidence(jnp.ones((rows, 2, 2)), jnp.ones((rows, 2)), jnp.ones(rows))
+    information = LoadingsInformation(jnp.ones((rows, 2, 2)), jnp.ones((rows, 2)), jnp.ones(rows))
 
     def everything(key, state, problem):
-        updates = [p.update(key, p.start(rows, 2), parameters.loadings, evidence) for p in PRIORS.values()]
+        updates = [p.update(key, p.start(rows, 2), parameters.loadings, information) for p in PRIORS.values()]
         slope = jax.grad(log_likelihood)(state.parameters, problem.estimation)
         return kernel.step(key, state, problem), kernel.record(key, state, problem), updates, slope
 

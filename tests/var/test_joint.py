@@ -82,7 +82,7 @@ def test_whole_sampler(sampler, wrong):
 
 
 def _coefficient_stretch(noise, state):
-    return coefficients.draw_stretch(noise, state, DATA, hyperparameters.Evidence(0, 0))[0]
+    return coefficients.draw_stretch(noise, state, DATA, hyperparameters.ScaleInformation(0, 0))[0]
 
 
 def _relation_stretch(noise, state):

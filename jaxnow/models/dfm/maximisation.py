@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxnow.kernels.factor_smoother import Smoothed, lyapunov, stationary_cov
+from jaxnow.kernels.factor_smoother import SmoothedFactors, lyapunov, stationary_cov
 from jaxnow.kernels.least_squares import solve_masked
 from jaxnow.kernels.stability import companion
 from jaxnow.models.dfm.system import (
@@ -30,7 +30,9 @@ LARGEST_PERSISTENCE = 0.998
 _STEP_SIZES = (1.0, 0.3, 0.05, 0.0)
 
 
-def maximise(parameters: Parameters, smoothed: Smoothed, sample: Sample, structure: Structure) -> Parameters:
+def maximise(
+    parameters: Parameters, smoothed: SmoothedFactors, sample: Sample, structure: Structure
+) -> Parameters:
     stacked = parameters.coefficients.shape[1]
     means, covs, _ = smoothed
     months = jnp.arange(len(means))

@@ -13,7 +13,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import block_diag
 
-from jaxnow.kernels.factor_smoother import Dynamics, Observations, Smoothed, collapse, smooth, stationary_cov
+from jaxnow.kernels.factor_smoother import (
+    FactorDynamics,
+    ScalarObservations,
+    SmoothedFactors,
+    collapse,
+    smooth,
+    stationary_cov,
+)
 from jaxnow.kernels.kalman import StateSpace
 from jaxnow.kernels.stability import companion
 
@@ -107,7 +114,7 @@ def quarterly_rows(parameters: Parameters, weights: Array, state: int) -> Array:
     return jnp.pad(rows, ((0, 0), (0, state - rows.shape[1])))
 
 
-def smooth_states(parameters: Parameters, sample: Sample) -> Smoothed:
+def smooth_states(parameters: Parameters, sample: Sample) -> SmoothedFactors:
     """The exact smoothed state and log likelihood."""
     months, slots = sample.refresh.shape
     latent, stacked = parameters.coefficients.shape
@@ -125,12 +132,12 @@ def smooth_states(parameters: Parameters, sample: Sample) -> Smoothed:
         information.reshape(months, len(selection), -1), score.reshape(months, -1)
     )
     quarterly = quarterly_rows(parameters, sample.weights, state)
-    observations = Observations(
+    observations = ScalarObservations(
         rows=jnp.concatenate([rows @ selection, jnp.tile(quarterly, (months, 1, 1))], axis=1),
         values=jnp.concatenate([collapsed, sample.quarterly], axis=1),
         variances=jnp.concatenate([jnp.ones(len(selection)), jnp.zeros(len(quarterly))]),
     )
-    dynamics = Dynamics(parameters.coefficients, parameters.shock_cov, sample.refresh)
+    dynamics = FactorDynamics(parameters.coefficients, parameters.shock_cov, sample.refresh)
     smoothed = smooth(dynamics, observations)
     terms = jnp.log(precision / (2 * jnp.pi)) - precision * values**2
     own = 0.5 * jnp.where(precision > 0, terms, 0.0).sum()

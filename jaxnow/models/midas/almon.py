@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxnow.kernels.least_squares import eliminate, solve_masked
-from jaxnow.kernels.small import kept, matmul, total
+from jaxnow.kernels.small import fusion_barrier, matmul, total
 
 UPPER = (0.4 - 1e-9, -1e-9)
 """The papers' bounds on (θ1, θ2)."""
@@ -52,7 +52,7 @@ class Problem(NamedTuple):
     autoregressive: Array
 
     def gram(self, ar: Array) -> Array:
-        return kept(self.now - ar * self.mixed + ar**2 * self.before)
+        return fusion_barrier(self.now - ar * self.mixed + ar**2 * self.before)
 
     @property
     def width(self) -> int:
@@ -107,7 +107,7 @@ def _by_block(blocks: Array, matrix: Array) -> Array:
     count, _, width = blocks.shape
     stacked = matrix.reshape(count, width, 1, -1)
     terms = [blocks[..., lag, None] * stacked[:, lag] for lag in range(width)]
-    return kept(total(terms)).reshape(-1, matrix.shape[1])
+    return fusion_barrier(total(terms)).reshape(-1, matrix.shape[1])
 
 
 def _derivatives(point: Point, problem: Problem) -> tuple[Array, Array, Array]:
@@ -117,7 +117,7 @@ def _derivatives(point: Point, problem: Problem) -> tuple[Array, Array, Array]:
     centred = _powers(width) - (weights[:, None] * _powers(width)).sum(-1, keepdims=True)
     slopes = point.slopes[:, None, None]
     jacobian = weights[:, None] * jnp.concatenate([jnp.ones((count, 1, width)), slopes * centred], axis=1)
-    jacobian, residual = kept(jacobian), kept(_residual_weights(point, width))
+    jacobian, residual = fusion_barrier(jacobian), fusion_barrier(_residual_weights(point, width))
     gram = problem.gram(point.ar)
     pull = (gram @ residual)[1:].reshape(count, 1, width)
     ar_pull = (2 * point.ar * problem.before - problem.mixed) @ residual

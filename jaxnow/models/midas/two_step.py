@@ -12,7 +12,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxnow.kernels.components import fixed_weight_components, leading_eigenvectors
-from jaxnow.kernels.factor_smoother import Dynamics, Observations, Smoothed, collapse, smooth, stationary_cov
+from jaxnow.kernels.factor_smoother import (
+    FactorDynamics,
+    ScalarObservations,
+    SmoothedFactors,
+    collapse,
+    smooth,
+    stationary_cov,
+)
 from jaxnow.kernels.kalman import StateSpace
 from jaxnow.kernels.least_squares import LinearFit, fit_linear, lagged
 from jaxnow.kernels.stability import companion
@@ -91,18 +98,20 @@ def fit_system(balanced: Array, weights: Array, size: Sizes) -> FactorSystem:
     return FactorSystem(fits.coefficients, noise, _stabilised(coefficients), impact @ impact.T, order)
 
 
-def _observe(system: FactorSystem, panel: Array) -> Observations:
+def _observe(system: FactorSystem, panel: Array) -> ScalarObservations:
     loadings = system.loadings
     precision = ~jnp.isnan(panel) / system.noise
     information = jnp.tensordot(precision, loadings[:, :, None] * loadings[:, None], 1)
     rows, values, _ = collapse(information, (precision * jnp.nan_to_num(panel)) @ loadings)
     capacity, state = system.coefficients.shape
-    return Observations(jnp.pad(rows, ((0, 0), (0, 0), (0, state - capacity))), values, jnp.ones(capacity))
+    return ScalarObservations(
+        jnp.pad(rows, ((0, 0), (0, 0), (0, state - capacity))), values, jnp.ones(capacity)
+    )
 
 
-def _smooth(system: FactorSystem, observations: Observations) -> Smoothed:
+def _smooth(system: FactorSystem, observations: ScalarObservations) -> SmoothedFactors:
     no_slots = jnp.zeros((len(observations.values), 0), bool)
-    return smooth(Dynamics(system.coefficients, system.shock_cov, no_slots), observations)
+    return smooth(FactorDynamics(system.coefficients, system.shock_cov, no_slots), observations)
 
 
 def _smoothed_factors(system: FactorSystem, panel: Array) -> Array:
@@ -156,7 +165,7 @@ def fit_integrated(
 @jax.jit
 def smooth_integrated(model: Integrated, panel: Array, target: Array) -> Paths:
     indicators, rows = _observe(model.system, panel), model.rows
-    observations = Observations(
+    observations = ScalarObservations(
         rows=jnp.concatenate([indicators.rows, jnp.tile(rows[:1], (len(panel), 1, 1))], axis=1),
         values=jnp.column_stack([indicators.values, target - model.intercept]),
         variances=jnp.append(indicators.variances, model.noise),

@@ -10,7 +10,7 @@ from jaxnow.mcmc.kernel import Kernel
 from jaxnow.models.sparse import predictive, regressions
 from jaxnow.models.sparse.observations import Observations
 from jaxnow.models.sparse.predictive import Problem
-from jaxnow.models.sparse.priors.base import Evidence, Prior, Scales
+from jaxnow.models.sparse.priors.base import LoadingsInformation, Prior, Scales
 from jaxnow.models.sparse.smoother import Parameters, draw_paths
 
 
@@ -29,12 +29,12 @@ def sweep(key: Array, state: State, data: Observations, prior: Prior) -> tuple[S
     dynamics = regressions.var_moments(factors, transition.shape[1] // len(transition), data.in_sample)
 
     transition, rejections = regressions.draw_transition(keys[1], transition, dynamics)
-    evidence = Evidence(
+    information = LoadingsInformation(
         moments.gram / variances[:, None, None], moments.cross / variances[:, None], data.present
     )
-    scales, loadings = prior.update(keys[2], state.scales, loadings, evidence)
+    scales, loadings = prior.update(keys[2], state.scales, loadings, information)
     variances = regressions.draw_variances(keys[3], loadings, moments, data.counts)
-    info = {"rejections": rejections, **prior.relevance(scales, loadings, evidence)}
+    info = {"rejections": rejections, **prior.relevance(scales, loadings, information)}
     return State(Parameters(loadings, variances, transition), scales), info
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxnow.kernels.small import cholesky, kept, matvec, solve_lower, solve_upper
+from jaxnow.kernels.small import cholesky, fusion_barrier, matvec, solve_lower, solve_upper
 from jaxnow.kernels.stability import is_stable
 from jaxnow.mcmc import variates
 from jaxnow.models.sparse.observations import Observations
@@ -37,7 +37,7 @@ def series_moments(factors: Array, data: Observations) -> Moments:
     if len(data.patterns) < months:
         products = (data.pattern == np.arange(len(data.patterns))[:, None]).astype(float) @ products
     gram = (data.patterns.T @ products).reshape(-1, count, count)
-    cross = (kept(factors.T) @ data.monthly).T
+    cross = (fusion_barrier(factors.T) @ data.monthly).T
 
     columns = jnp.concatenate([aggregate(factors[:, None], data.weights), data.quarterly[..., None]], 2)
     white = whiten(columns, data)
@@ -120,5 +120,5 @@ def draw_transition(key: Array, current: Array, moments: Array) -> tuple[Array, 
 
 def _factorise(gram: Array, cross: Array, prior_precision: Array) -> tuple[Array, Array]:
     root = cholesky(gram + prior_precision[:, None, :] * np.eye(cross.shape[1]))
-    root = kept(root)
+    root = fusion_barrier(root)
     return root, solve_lower(root, cross)

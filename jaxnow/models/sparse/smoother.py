@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxnow.kernels.small import cholesky, kept, matmul, matvec, solve_lower, total
+from jaxnow.kernels.small import cholesky, fusion_barrier, matmul, matvec, solve_lower, total
 from jaxnow.kernels.stability import companion
 from jaxnow.mcmc import variates
 from jaxnow.models.sparse.observations import Observations
@@ -130,10 +130,12 @@ def _collapse(parameters: Parameters, data: Observations) -> tuple[Array, Array]
     products = (weighted[:, :, None] * loadings[:, None, :]).reshape(-1, factors**2)
     information = (data.patterns @ products).reshape(-1, factors, factors)
     identity = np.eye(factors)
-    roots = kept(cholesky(information + identity * (_RELATIVE_RIDGE * information + _ABSOLUTE_RIDGE)))
+    roots = fusion_barrier(
+        cholesky(information + identity * (_RELATIVE_RIDGE * information + _ABSOLUTE_RIDGE))
+    )
     inverses = solve_lower(roots, jnp.broadcast_to(identity, roots.shape))
-    sums, inverses = data.monthly @ weighted, kept(inverses)[data.pattern]
-    return roots, kept(total(inverses[:, :, j] * sums[:, j, None] for j in range(factors)))
+    sums, inverses = data.monthly @ weighted, fusion_barrier(inverses)[data.pattern]
+    return roots, fusion_barrier(total(inverses[:, :, j] * sums[:, j, None] for j in range(factors)))
 
 
 def _dynamics(parameters: Parameters, weights: Array) -> tuple[Array, Array]:
@@ -169,7 +171,7 @@ def _gains(system: _System, data: Observations) -> tuple[Array, Array]:
 
     def month(cov: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
         transition, noise, pattern, used = inputs
-        cov = matmul(kept(matmul(transition, cov)), transition.T) + noise
+        cov = matmul(fusion_barrier(matmul(transition, cov)), transition.T) + noise
         return lax.scan(observe, (cov + cov.T) / 2, (system.designs[pattern], system.noise, used))
 
     def quarter(carry: tuple, inputs: tuple[Array, Array, Array]) -> tuple[tuple, tuple[Array, Array]]:

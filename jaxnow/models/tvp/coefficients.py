@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxnow.kernels.small import kept, total
+from jaxnow.kernels.small import fusion_barrier, total
 from jaxnow.kernels.stability import is_stable
 from jaxnow.models.tvp.decay import Decay, newest_weight
 from jaxnow.models.tvp.lanes import dot, identity, inverse, inverse_root, row, with_row
@@ -33,7 +33,7 @@ def filter_dynamics(factors: Array, used: Array, stop: Any, lags: int, decay: De
     first, second = (np.concatenate([np.arange(size), side]) for side in above)
     block = np.diag(np.arange(size))
     block[above], block[above[::-1]] = np.arange(size, len(first)), np.arange(len(first), size * size)
-    newest_first = kept(jnp.pad(factors, ((lags, 0), (0, 0), (0, 0)))[::-1])
+    newest_first = fusion_barrier(jnp.pad(factors, ((lags, 0), (0, 0), (0, 0)))[::-1])
 
     def step(t: Array, state: tuple) -> tuple:
         beta, cov, shock, count, path = state
@@ -41,24 +41,24 @@ def filter_dynamics(factors: Array, used: Array, stop: Any, lags: int, decay: De
         recent = lax.dynamic_slice_in_dim(
             newest_first, length - 1 - t, lags + 1, allow_negative_indices=False
         )
-        now, past = kept(recent[0]), kept(recent[1:].reshape(width, lanes))
-        error = kept(now - dot(beta, past[None], 1))
+        now, past = fusion_barrier(recent[0]), fusion_barrier(recent[1:].reshape(width, lanes))
+        error = fusion_barrier(now - dot(beta, past[None], 1))
         count = count + learns
-        weight = kept(jnp.where(learns, newest_weight(decay.monthly, count), 0))
-        shock = kept(shock + weight * (error[:, None] * error - shock))
-        inflation = kept(jnp.where(learns, 1 / decay.coefficients, 1))
+        weight = fusion_barrier(jnp.where(learns, newest_weight(decay.monthly, count), 0))
+        shock = fusion_barrier(shock + weight * (error[:, None] * error - shock))
+        inflation = fusion_barrier(jnp.where(learns, 1 / decay.coefficients, 1))
 
         halves = [dot(cov, past[None, None], 2), dot(cov[size:], past[None, :, None], 1)]
-        cross = kept(jnp.concatenate(halves)[block.T])  # P H' as (error, equation, regressor)
-        root = inverse_root(kept(inflation * dot(cross, past[None, None], 2) + shock))
-        gain = dot(kept(jnp.where(learns, inflation * root, 0))[:, :, None, None], cross[None], 1)
-        left, right = kept(gain[:, first]), kept(gain[:, second])
+        cross = fusion_barrier(jnp.concatenate(halves)[block.T])  # P H' as (error, equation, regressor)
+        root = inverse_root(fusion_barrier(inflation * dot(cross, past[None, None], 2) + shock))
+        gain = dot(fusion_barrier(jnp.where(learns, inflation * root, 0))[:, :, None, None], cross[None], 1)
+        left, right = fusion_barrier(gain[:, first]), fusion_barrier(gain[:, second])
         cov = inflation * cov - total(left[i, :, :, None] * right[i, :, None] for i in range(size))
 
-        proposal = kept(beta + dot(gain, dot(root, error[None], 1)[:, None, None], 0))
+        proposal = fusion_barrier(beta + dot(gain, dot(root, error[None], 1)[:, None, None], 0))
         accepted = is_stable(jnp.moveaxis(proposal, -1, 0)) | ~learns
         # NaN must not pass for an unstable proposal, or a lost model would look sound.
-        beta = kept(jnp.where(accepted, proposal, _SHRINK_IF_UNSTABLE * beta + 0 * proposal))
+        beta = fusion_barrier(jnp.where(accepted, proposal, _SHRINK_IF_UNSTABLE * beta + 0 * proposal))
         return beta, cov, shock, count, Dynamics(*map(with_row, path, (t, t), (beta, shock)))
 
     variances = np.diag(np.repeat(_PRIOR_VARIANCE / np.arange(1, lags + 1) ** 2, size))
@@ -77,8 +77,10 @@ def smooth_dynamics(filtered: Dynamics, used: Array, start: Any, stop: Any, deca
     def step(back: Array, state: tuple) -> tuple:
         beta, precision, pulls, path = state
         t = stop - 1 - back
-        beta = kept((1 - pulls[0]) * row(path.coefficients, t) + pulls[0] * beta)
-        precision = kept((1 - pulls[1]) * inverse(kept(row(path.shocks, t))) + pulls[1] * precision)
+        beta = fusion_barrier((1 - pulls[0]) * row(path.coefficients, t) + pulls[0] * beta)
+        precision = fusion_barrier(
+            (1 - pulls[1]) * inverse(fusion_barrier(row(path.shocks, t))) + pulls[1] * precision
+        )
         pulls = jnp.where(row(used, t), jnp.stack([decay.coefficients, decay.monthly]), 1)
         return beta, precision, pulls, Dynamics(*map(with_row, path, (t, t), (beta, inverse(precision))))
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxnow.kernels.small import kept
+from jaxnow.kernels.small import fusion_barrier
 from jaxnow.models.tvp.lanes import dot
 
 _MOST_SWEEPS = 30
@@ -51,7 +51,9 @@ def _orthogonalised(columns: Array) -> Array:
         cosine = 1 / jnp.sqrt(1 + tangent * tangent)
         own, other = jnp.stack([cosine, cosine]), jnp.stack([-tangent * cosine, tangent * cosine])
         pairs = columns.reshape(2, half, *columns.shape[1:])
-        rotated = kept(kept(own)[:, :, None] * pairs + kept(other)[:, :, None] * pairs[::-1])
+        rotated = fusion_barrier(
+            fusion_barrier(own)[:, :, None] * pairs + fusion_barrier(other)[:, :, None] * pairs[::-1]
+        )
         skew = cross * cross / (squares[:half] * squares[half:] + eps)
         return rotated.reshape(columns.shape)[next_seat], jnp.maximum(worst, skew)
 

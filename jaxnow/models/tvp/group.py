@@ -13,7 +13,7 @@ from jaxnow.models.tvp.components import components
 from jaxnow.models.tvp.decay import Decay
 from jaxnow.models.tvp.lanes import dot, row
 from jaxnow.models.tvp.loadings import Measurement, aggregate, estimate_measurement
-from jaxnow.models.tvp.smoother import Events, Questions, collapse, smooth
+from jaxnow.models.tvp.smoother import CovarianceQueries, Events, collapse, smooth
 from jaxnow.runtime.batches import is_wide
 
 LANES = 8
@@ -31,7 +31,7 @@ class Sample(NamedTuple):
     observed: Values  # (T, n + 1), what the factors are smoothed on
     filled: Values  # (T, n), without gaps, for the components
     gram: Values  # (n, n), filled' filled
-    channels: Values  # (n + 1,)
+    schemes: Values  # (n + 1,)
     ends: Values  # (n + 1,), months up to each series' last observation
     whole: Values  # (T,), whether a month and its lags avoid the left-out months
     events: Events
@@ -45,7 +45,7 @@ class Group(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    regressors: Array  # (T, channels, k, lanes)
+    regressors: Array  # (T, schemes, k, lanes)
     dynamics: Dynamics  # filtered
     used: Array  # (T, lanes), the months that the VAR learned from
 
@@ -71,7 +71,7 @@ class Specification:
         measurement = _measure(group.members, group, sample, fitted, 0)
         return measurement, smooth_dynamics(fitted.dynamics, fitted.used, 0, sample.stop, group.decay)
 
-    def blank_evidence(self, group: Group, sample: Sample) -> Array:
+    def blank_information(self, group: Group, sample: Sample) -> Array:
         shape = len(sample.values), len(sample.events.weights), self.factors, self.factors + 1
         return jnp.zeros((*shape, group.members.shape[1]), sample.values.dtype)
 
@@ -109,16 +109,23 @@ class Forecasts(Specification):
         def add(done: Array, state: tuple) -> tuple:
             members = row(chunks, filled - 1 - done)
             measurement = _measure(members, group, sample, fitted, start)
-            channels = sample.channels[members]
-            evidence = collapse(state[0], measurement, sample.observed, members, channels, start, sample.stop)
-            return evidence, *_of_target(measurement, sample)
+            schemes = sample.schemes[members]
+            information_form = collapse(
+                state[0], measurement, sample.observed, members, schemes, start, sample.stop
+            )
+            return information_form, *_of_target(measurement, sample)
 
-        evidence = self.blank_evidence(group, sample)
-        state = evidence, evidence[0, 0, :, 0], evidence[0, 0, 0, 0]
-        evidence, loadings, noise = lax.fori_loop(0, filled, add, state)
+        information_form = self.blank_information(group, sample)
+        state = information_form, information_form[0, 0, :, 0], information_form[0, 0, 0, 0]
+        information_form, loadings, noise = lax.fori_loop(0, filled, add, state)
         dynamics = smooth_dynamics(fitted.dynamics, fitted.used, start, sample.stop, group.decay)
         solution = smooth(
-            evidence, dynamics, sample.events, Questions(sample.asked, loadings), start, sample.stop
+            information_form,
+            dynamics,
+            sample.events,
+            CovarianceQueries(sample.asked, loadings),
+            start,
+            sample.stop,
         )
         answers = dot(solution.signals[sample.asked], loadings[None, None], 2)
         periods = np.arange(len(sample.asked))
@@ -135,19 +142,24 @@ class Comparison(Specification):
         (group, shares), (sample, both) = item, shared
         measurement, dynamics = self.parameters(group, sample)
         loadings, _ = _of_target(measurement, sample)
-        channels, events = sample.channels[group.members], sample.events
-        # A quarterly channel has no event in the other months, where its series have no data either.
+        schemes, events = sample.schemes[group.members], sample.events
+        # A quarterly scheme has no event in the other months, where its series have no data either.
         cells = jnp.minimum(events.opening[:-1, None] + np.arange(len(events.weights)), len(events.month) - 1)
-        chosen = (channels == np.arange(len(events.weights))[:, None, None]).astype(loadings.dtype)
+        chosen = (schemes == np.arange(len(events.weights))[:, None, None]).astype(loadings.dtype)
 
         def read(values: Array) -> tuple[Array, Array]:
-            blank = self.blank_evidence(group, sample)
-            evidence = collapse(blank, measurement, values, group.members, channels, 0, sample.stop)
+            blank = self.blank_information(group, sample)
+            information_form = collapse(blank, measurement, values, group.members, schemes, 0, sample.stop)
             signals = smooth(
-                evidence, dynamics, events, Questions(sample.asked[:1], loadings), 0, sample.stop
+                information_form,
+                dynamics,
+                events,
+                CovarianceQueries(sample.asked[:1], loadings),
+                0,
+                sample.stop,
             )[0]
-            by_channel = dot(signals[cells][..., None, :], measurement.loadings[:, None, None], 3)
-            return dot(signals[sample.asked[0], 0], loadings, 0), dot(by_channel, chosen[None, :, None], 1)
+            by_scheme = dot(signals[cells][..., None, :], measurement.loadings[:, None, None], 3)
+            return dot(signals[sample.asked[0], 0], loadings, 0), dot(by_scheme, chosen[None, :, None], 1)
 
         forecasts, fits = lax.map(read, both)
         before, after = both[:, :, group.members]
@@ -161,9 +173,9 @@ class Comparison(Specification):
 
 
 def _measure(members: Array, group: Group, sample: Sample, fitted: Fitted, start: Any) -> Measurement:
-    channels = sample.channels[members]
+    schemes = sample.schemes[members]
     return estimate_measurement(
-        sample.values, members, channels, fitted.regressors, start, sample.stop, group.decay
+        sample.values, members, schemes, fitted.regressors, start, sample.stop, group.decay
     )
 
 

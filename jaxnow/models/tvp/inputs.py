@@ -53,8 +53,8 @@ class Inputs:
         return self.panel.frame.index[0]
 
     @cached_property
-    def channels(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each series' channel, and each channel's weights on the last five months."""
+    def schemes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each series' aggregation scheme, and each scheme's weights on the last five months."""
         info, monthly = self.panel.data.info, (1.0,)
         own = [tuple(info[name].weights) if info[name].frequency == "Q" else None for name in self.names]
         kinds = [None, *sorted({kind for kind in own if kind})]
@@ -86,11 +86,11 @@ class Inputs:
         stop = max(asked.max() + 1, len(panel.scenario), 0 if until is None else self.position(until) + 1)
         length = padded_length(max(stop, self.room, _LEAST_ROOM))
         values = self.standardised(panel.calm, length)
-        own_channels, weights = self.channels
-        channels = np.pad(own_channels, (0, values.shape[1] - len(own_channels)))
+        own_schemes, weights = self.schemes
+        schemes = np.pad(own_schemes, (0, values.shape[1] - len(own_schemes)))
         seen, months = ~np.isnan(values), np.arange(length)
         filled = np.nan_to_num(values[:, :-1])
-        for column in np.flatnonzero((channels > 0) & seen.any(0)):
+        for column in np.flatnonzero((schemes > 0) & seen.any(0)):
             known = months[seen[:, column]]
             filled[:, column] = np.interp(months, known, values[known, column], left=0, right=0)
         left_out = self._left_out(length)
@@ -98,15 +98,15 @@ class Inputs:
         events = self._events(length, weights)
         asked = np.pad(asked, (0, -len(asked) % _PERIODS_AT_ONCE), "edge")
         return Sample(
-            values=np.where(incomplete[:, None] & (channels > 0), np.nan, values),
+            values=np.where(incomplete[:, None] & (schemes > 0), np.nan, values),
             observed=self.standardised(panel.scenario, length),
             filled=filled,
             gram=filled.T @ filled,
-            channels=channels,
+            schemes=schemes,
             ends=(seen * (months[:, None] + 1)).max(0).astype(np.int32),
             whole=~_reaches(left_out, self.lags + 1),
             events=events,
-            asked=events.opening[asked] + channels[self.target],
+            asked=events.opening[asked] + schemes[self.target],
             stop=np.int32(stop),
         )
 

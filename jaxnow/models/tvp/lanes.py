@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxnow.kernels.small import kept, total
+from jaxnow.kernels.small import fusion_barrier, total
 
 _WRITTEN_OUT_UP_TO = 32
 
@@ -19,7 +19,9 @@ def dot(left: Array, right: Array, axis: int) -> Array:
     """The sum of `left * right` over `axis`, after broadcasting."""
     if left.shape[axis] > _WRITTEN_OUT_UP_TO:
         return (left * right).sum(axis)
-    return kept(total(a * b for a, b in zip(_slices(left, axis), _slices(right, axis), strict=True)))
+    return fusion_barrier(
+        total(a * b for a, b in zip(_slices(left, axis), _slices(right, axis), strict=True))
+    )
 
 
 def _slices(array: Array, axis: int) -> list[Array]:
@@ -54,7 +56,7 @@ def inverse(matrix: Array) -> Array:
         pivot = (np.arange(len(matrix)) == j)[:, None]
         scale = 1 / matrix[j, j]
         line = jnp.where(pivot, -1, matrix[j])
-        matrix = kept(jnp.where(pivot[:, None] | pivot, 0, matrix) - line[:, None] * line * scale)
+        matrix = fusion_barrier(jnp.where(pivot[:, None] | pivot, 0, matrix) - line[:, None] * line * scale)
     return -matrix
 
 
@@ -64,7 +66,10 @@ def inverse_root(matrix: Array) -> Array:
     rows = identity(size, matrix)
     for j in range(size - 1):
         below = (np.arange(size) > j)[:, None]
-        multiples = kept(jnp.where(below, matrix[:, j] / matrix[j, j], 0))[:, None]
-        matrix, rows = kept(matrix - multiples * matrix[j]), kept(rows - multiples * rows[j])
+        multiples = fusion_barrier(jnp.where(below, matrix[:, j] / matrix[j, j], 0))[:, None]
+        matrix, rows = (
+            fusion_barrier(matrix - multiples * matrix[j]),
+            fusion_barrier(rows - multiples * rows[j]),
+        )
     pivots = total(jnp.where((np.arange(size) == j)[:, None], matrix[j], 0) for j in range(size))
-    return kept(rows * (1 / jnp.sqrt(pivots))[:, None])
+    return fusion_barrier(rows * (1 / jnp.sqrt(pivots))[:, None])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxnow.kernels.small import kept, total
+from jaxnow.kernels.small import fusion_barrier, total
 from jaxnow.models.tvp.decay import Decay, newest_weight
 from jaxnow.models.tvp.lanes import dot, row, with_row
 
@@ -21,44 +21,46 @@ class Measurement(NamedTuple):
 
 
 def aggregate(factors: Array, weights: Array) -> Array:
-    """The factors (T, k, lanes) as each channel sees them, (T, channels, k, lanes)."""
+    """The factors (T, k, lanes) as each scheme sees them, (T, schemes, k, lanes)."""
     months = weights.shape[1]
     padded = jnp.pad(factors, ((months - 1, 0), (0, 0), (0, 0)))[:, None]
     lagged = (padded[months - 1 - lag :][: len(factors)] for lag in range(months))
-    return kept(total(weights[:, lag, None, None] * part for lag, part in enumerate(lagged)))
+    return fusion_barrier(total(weights[:, lag, None, None] * part for lag, part in enumerate(lagged)))
 
 
 def estimate_measurement(
-    values: Array, members: Array, channels: Array, regressors: Array, start: Any, stop: Any, decay: Decay
+    values: Array, members: Array, schemes: Array, regressors: Array, start: Any, stop: Any, decay: Decay
 ) -> Measurement:
     """Filter all months up to `stop`, and smooth those from `start` on.
 
-    `members` picks columns of `values` (T, n), and `channels` their regressors; channel 0 is monthly.
+    `members` picks columns of `values` (T, n), and `schemes` their regressors; scheme 0 is monthly.
     A series that is NaN in a month neither forgets nor updates.
     """
     length, count, size, _ = regressors.shape
     dtype = values.dtype
     # With as many factors as series the fit is exact, and the information would swamp all precision.
     least_noise = float(jnp.finfo(dtype).eps) ** 0.5
-    noise_decay = jnp.where(channels == 0, decay.monthly, decay.quarterly)
-    forgetting = jnp.where(channels == 0, decay.coefficients, 1)
-    widening = kept(1 / forgetting)
+    noise_decay = jnp.where(schemes == 0, decay.monthly, decay.quarterly)
+    forgetting = jnp.where(schemes == 0, decay.coefficients, 1)
+    widening = fusion_barrier(1 / forgetting)
 
     def observed(t: Array) -> Array:
-        return kept(row(values, t).at[members].get(mode="promise_in_bounds", wrap_negative_indices=False))
+        return fusion_barrier(
+            row(values, t).at[members].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        )
 
     def forward(t: Array, state: tuple) -> tuple:
         loadings, cov, noise, seen_so_far, path = state
         value, options = observed(t), row(regressors, t)
         seen = ~jnp.isnan(value)
-        x = kept(total(jnp.where(channels == c, options[c, :, None], 0) for c in range(count)))
-        error = kept(jnp.where(seen, value - dot(loadings, x, 0), 0))
+        x = fusion_barrier(total(jnp.where(schemes == c, options[c, :, None], 0) for c in range(count)))
+        error = fusion_barrier(jnp.where(seen, value - dot(loadings, x, 0), 0))
         seen_so_far = seen_so_far + seen
         weight = jnp.where(seen, newest_weight(noise_decay, seen_so_far), 0)
-        noise = kept(noise + weight * (error * error - noise))
-        cross = kept(widening * dot(cov, x[None], 1))
-        precision = kept(jnp.where(seen, 1 / (dot(cross, x, 0) + noise), 0))
-        loadings = kept(loadings + cross * (precision * error))
+        noise = fusion_barrier(noise + weight * (error * error - noise))
+        cross = fusion_barrier(widening * dot(cov, x[None], 1))
+        precision = fusion_barrier(jnp.where(seen, 1 / (dot(cross, x, 0) + noise), 0))
+        loadings = fusion_barrier(loadings + cross * (precision * error))
         cov = jnp.where(seen, widening, 1) * cov - cross[:, None] * cross * precision
         # Months before `start` are not needed again, so they all pass through one row.
         place = jnp.maximum(t, start)
@@ -74,9 +76,9 @@ def estimate_measurement(
         loadings, precision, seen, path = state
         t = stop - 1 - back
         pull = jnp.where(seen, forgetting, 1)
-        loadings = kept((1 - pull) * row(path.loadings, t) + pull * loadings)
+        loadings = fusion_barrier((1 - pull) * row(path.loadings, t) + pull * loadings)
         pull = jnp.where(seen, noise_decay, 1)
-        precision = kept((1 - pull) / row(path.noise, t) + pull * precision)
+        precision = fusion_barrier((1 - pull) / row(path.noise, t) + pull * precision)
         path = Measurement(*map(with_row, path, (t, t), (loadings, jnp.maximum(1 / precision, least_noise))))
         return loadings, precision, ~jnp.isnan(observed(t)), path
 

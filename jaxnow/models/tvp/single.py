@@ -46,7 +46,7 @@ class TVPDFM(TimeVarying):
             }
 
         months = pd.period_range(inputs.start, periods=int(sample.stop), freq="M", name="month")
-        weights = sample.events.weights[sample.channels[inputs.target]]
+        weights = sample.events.weights[sample.schemes[inputs.target]]
         # The target's loadings on this month's factors alone give its monthly counterpart.
         own = system.design[:, inputs.target] * (np.arange(means.shape[1]) < self.factors) / weights[0]
         mean, variance = (part[: len(months)] for part in moments(own))
@@ -83,7 +83,7 @@ class TVPDFM(TimeVarying):
             )
 
         ring = max(self.lags, sample.events.weights.shape[1])
-        size, pattern = ring * self.factors, sample.events.weights[sample.channels[:-1]]
+        size, pattern = ring * self.factors, sample.events.weights[sample.schemes[:-1]]
         pattern = np.pad(pattern, ((0, 0), (0, ring - pattern.shape[1])))
         design = np.einsum("nl,tkn->tnlk", pattern, loadings[:, :, slots]).reshape(len(months), -1, size)
         transition = np.tile(np.eye(size, k=-self.factors), (len(months), 1, 1))
@@ -98,7 +98,7 @@ class TVPDFM(TimeVarying):
         """Paths by month, for standardised series. Each factor is signed to move with the target."""
         k, names, length = self.factors, inputs.names, len(months)
         factors = [f"factor {i}" for i in range(1, k + 1)]
-        first_weight = sample.events.weights[sample.channels[: len(names)], :1]
+        first_weight = sample.events.weights[sample.schemes[: len(names)], :1]
         loadings = np.asarray(system.design)[:length, : len(names), :k] / first_weight
         signs = np.where(loadings[-1, inputs.target] < 0, -1, 1)
         coefficients = np.asarray(system.transition)[:length, :k, : k * self.lags]

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from jaxnow.kernels.small import kept, total
+from jaxnow.kernels.small import fusion_barrier, total
 from jaxnow.models.var.state import State
 
 _UNROLL_UP_TO = 24
@@ -16,7 +16,7 @@ def contract(left: Array, right: Array, axis: int = -1) -> Array:
     left, right = jnp.moveaxis(left, axis, 0), jnp.moveaxis(right, axis, 0)
     if len(left) > _UNROLL_UP_TO:
         return jnp.einsum("i...,i...->...", left, right)
-    return kept(total(left[i] * right[i] for i in range(len(left))))
+    return fusion_barrier(total(left[i] * right[i] for i in range(len(left))))
 
 
 def transform(matrices: Array, vectors: Array) -> Array:
@@ -36,7 +36,7 @@ def delayed(values: Array, periods: int) -> Array:
 def regressors(state: State) -> Array:
     """`[T, k]`: a one and the lagged values."""
     lagged = [delayed(state.values, lag) for lag in range(1, state.lags + 1)]
-    return kept(jnp.concatenate([jnp.ones((len(state.values), 1)), *lagged], axis=1))
+    return fusion_barrier(jnp.concatenate([jnp.ones((len(state.values), 1)), *lagged], axis=1))
 
 
 def residuals(state: State) -> Array:
@@ -46,7 +46,7 @@ def residuals(state: State) -> Array:
 
 def whitening(state: State) -> Array:
     """`[T or 1, n, n]`, the inverse of Sigma times A, which turns errors into standard normals."""
-    return kept(state.relations * kept(jnp.exp(-state.log_volatility))[:, :, None])
+    return fusion_barrier(state.relations * fusion_barrier(jnp.exp(-state.log_volatility))[:, :, None])
 
 
 def increments(path: Array) -> Array:

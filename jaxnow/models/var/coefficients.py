@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-from jaxnow.kernels.small import kept
+from jaxnow.kernels.small import fusion_barrier
 from jaxnow.models.var import random_walk, stretch
 from jaxnow.models.var.algebra import (
     contract,
@@ -19,7 +19,7 @@ from jaxnow.models.var.algebra import (
     whitening,
 )
 from jaxnow.models.var.covariance import draw_constant_covariance
-from jaxnow.models.var.hyperparameters import Evidence
+from jaxnow.models.var.hyperparameters import ScaleInformation
 from jaxnow.models.var.noise import Noise
 from jaxnow.models.var.state import Data, State
 
@@ -84,36 +84,38 @@ def _by_equation(draw: _Equation, state: State, data: Data) -> State:
         errors, departures = carry
         own = equations == equation
         row = contract(whiten, whiten[:, :, equation, None], 1)
-        root = kept(jnp.sqrt(row[:, equation]))
+        root = fusion_barrier(jnp.sqrt(row[:, equation]))
         observed, coupling = state.values[:, equation], prior.equation_precision[equation]
         mean = prior.coefficient_mean[equation]
         path = draw(
             equation,
             design * (root * data.active)[:, None],
-            kept(observed * root + contract(row, errors * ~own) / root),
+            fusion_barrier(observed * root + contract(row, errors * ~own) / root),
             mean - (coupling * ~own) @ departures / coupling[equation],
         )
         errors = jnp.where(own, (observed - contract(design, path))[:, None], errors)
         return (errors, jnp.where(own[:, None], path[0] - mean, departures)), path
 
     _, paths = lax.scan(step, (residuals(state), state.coefficients[0] - prior.coefficient_mean), equations)
-    return state._replace(coefficients=kept(paths.swapaxes(0, 1)))
+    return state._replace(coefficients=fusion_barrier(paths.swapaxes(0, 1)))
 
 
-def draw_drift(noise: Noise, state: State, data: Data) -> tuple[State, Evidence]:
+def draw_drift(noise: Noise, state: State, data: Data) -> tuple[State, ScaleInformation]:
     """Q, and what it says about the hyperparameters of intercepts and slopes."""
     prior, groups = data.prior, _groups(state)
     scale = prior.coefficient_drift * (state.hyperparameters[:2] @ groups) ** 2
     squares = data.active[1:] @ increments(state.coefficients).reshape(-1, scale.size) ** 2
     variance = (scale + squares.reshape(scale.shape)) / noise.coefficient_drift
-    evidence = Evidence(
+    information = ScaleInformation(
         freedom=prior.drift_freedom * len(scale) * groups.sum(1),
         trace=groups @ (prior.coefficient_drift / variance).sum(0),
     )
-    return state._replace(coefficient_drift=jnp.sqrt(variance)), evidence
+    return state._replace(coefficient_drift=jnp.sqrt(variance)), information
 
 
-def draw_stretch(noise: Noise, state: State, data: Data, evidence: Evidence) -> tuple[State, Evidence]:
+def draw_stretch(
+    noise: Noise, state: State, data: Data, information: ScaleInformation
+) -> tuple[State, ScaleInformation]:
     """Stretch the intercepts' paths, then the slopes'."""
     prior, active, groups = data.prior, data.active[:, None], _groups(state)
     whiten, (wander, strides) = whitening(state), stretch.split(state.coefficients, data.knots)
@@ -133,10 +135,10 @@ def draw_stretch(noise: Noise, state: State, data: Data, evidence: Evidence) -> 
 
     factors, _ = lax.scan(move, jnp.ones(2), jnp.arange(2))
     return state._replace(
-        coefficients=kept(state.coefficients + wander * (factors @ groups - 1)),
+        coefficients=fusion_barrier(state.coefficients + wander * (factors @ groups - 1)),
         coefficient_drift=state.coefficient_drift * (factors @ groups),
         hyperparameters=state.hyperparameters.at[:2].multiply(factors),
-    ), evidence._replace(trace=evidence.trace / factors**2)
+    ), information._replace(trace=information.trace / factors**2)
 
 
 def _groups(state: State) -> np.ndarray:

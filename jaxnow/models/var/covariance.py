@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from jaxnow.kernels.small import cholesky, kept, matmul, solve_lower
+from jaxnow.kernels.small import cholesky, fusion_barrier, matmul, solve_lower
 from jaxnow.models.var import random_walk, stretch
 from jaxnow.models.var.algebra import contract, increments, residuals, transform
-from jaxnow.models.var.hyperparameters import Evidence
+from jaxnow.models.var.hyperparameters import ScaleInformation
 from jaxnow.models.var.noise import Noise
 from jaxnow.models.var.state import HYPERPARAMETERS, Data, State
 
@@ -54,7 +54,7 @@ def draw_relations(noise: Noise, state: State, data: Data) -> State:
     return state._replace(relations=unit_lower(lax.map(draw, items).swapaxes(0, 1)))
 
 
-def draw_drift(noise: Noise, state: State, data: Data) -> tuple[State, Evidence]:
+def draw_drift(noise: Noise, state: State, data: Data) -> tuple[State, ScaleInformation]:
     """The blocks of Phi, and what each says about their hyperparameter."""
     rows = len(state.relation_drift)
     sizes = jnp.arange(1.0, rows + 1)
@@ -73,14 +73,16 @@ def draw_drift(noise: Noise, state: State, data: Data) -> tuple[State, Evidence]
     scales = (sizes + 1)[:, None, None] * data.prior.relation_cov
     steps = increments(free_relations(state.relations)).swapaxes(0, 1)
     roots, traces = lax.map(draw, (jnp.tri(rows), scales, steps, noise.wishart_factors))
-    return state._replace(relation_drift=roots), Evidence(sizes * (sizes + 1), traces)
+    return state._replace(relation_drift=roots), ScaleInformation(sizes * (sizes + 1), traces)
 
 
-def draw_stretch(noise: Noise, state: State, data: Data, blocks: Evidence) -> tuple[State, Evidence]:
+def draw_stretch(
+    noise: Noise, state: State, data: Data, blocks: ScaleInformation
+) -> tuple[State, ScaleInformation]:
     prior, errors = data.prior, residuals(state)
     paths = free_relations(state.relations)
     wander, strides = stretch.split(paths, data.knots)
-    weights = kept(jnp.exp(-state.log_volatility[:, 1:]) * data.active[:, None])
+    weights = fusion_barrier(jnp.exp(-state.log_volatility[:, 1:]) * data.active[:, None])
     effects = contract(wander, errors[:, None, :-1]) * weights
     shocks = transform(state.relations, errors)[:, 1:] * weights
     free, by_row = jnp.tri(paths.shape[1]), strides.transpose(1, 2, 0)
@@ -89,15 +91,15 @@ def draw_stretch(noise: Noise, state: State, data: Data, blocks: Evidence) -> tu
         linear=(effects * (effects - shocks)).sum(0),
         square=(effects**2).sum(0),
         strides=stretch.stride_count(data.knots) * free.sum(1),
-        distance=(solve_lower(kept(cholesky(drift)), by_row) ** 2).sum((1, 2)),
+        distance=(solve_lower(fusion_barrier(cholesky(drift)), by_row) ** 2).sum((1, 2)),
     )
-    state, factors, evidence = stretch.draw_by_block(
+    state, factors, information = stretch.draw_by_block(
         state, prior, _HYPERPARAMETER, fits, blocks, noise.relation_stretch
     )
     return state._replace(
         relations=unit_lower(paths + (factors[:, None] - 1) * wander),
         relation_drift=factors[:, None, None] * state.relation_drift,
-    ), evidence
+    ), information
 
 
 def free_relations(relations: Array) -> Array:
@@ -107,7 +109,7 @@ def free_relations(relations: Array) -> Array:
 
 def unit_lower(free: Array) -> Array:
     """The inverse of `free_relations`."""
-    return kept(jnp.pad(free, ((0, 0), (1, 0), (0, 1))) + jnp.eye(free.shape[1] + 1))
+    return fusion_barrier(jnp.pad(free, ((0, 0), (1, 0), (0, 1))) + jnp.eye(free.shape[1] + 1))
 
 
 def error_roots(state: State) -> Array:

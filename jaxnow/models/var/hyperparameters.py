@@ -11,23 +11,25 @@ from jaxnow.models.var.state import Prior, State
 TARGET_ACCEPTANCE = 0.4
 
 
-class Evidence(NamedTuple):
+class ScaleInformation(NamedTuple):
     """The log prior of the steps' variances is `freedom * log k - trace * k^2 / 2` and a constant."""
 
     freedom: Array
     trace: Array
 
 
-def draw(key: Array, state: State, prior: Prior, used: slice, evidence: Evidence) -> tuple[State, Array]:
+def draw(
+    key: Array, state: State, prior: Prior, used: slice, information: ScaleInformation
+) -> tuple[State, Array]:
     """(A.17) for the hyperparameters in `used`; also whether each proposal was accepted."""
     from blackjax.mcmc import random_walk  # slow to import, and the constant VARs do without
 
-    def move(key: Array, value: Array, size: Array, evidence: Evidence) -> tuple[Array, Array]:
+    def move(key: Array, value: Array, size: Array, information: ScaleInformation) -> tuple[Array, Array]:
         def log_density(log_factor: Array) -> Array:
-            # The inverse gamma (A.10) times the Jacobian of the logarithm, times the evidence.
+            # The inverse gamma (A.10) times the Jacobian of the logarithm, times the likelihood.
             proposed = value * jnp.exp(log_factor)
             log_prior = -prior.hyper_shape * log_factor - prior.hyper_scale / proposed
-            return log_prior + evidence.freedom * log_factor - evidence.trace * proposed**2 / 2
+            return log_prior + information.freedom * log_factor - information.trace * proposed**2 / 2
 
         sampler = random_walk.normal_random_walk(log_density, size)
         moved, info = sampler.step(key, sampler.init(jnp.zeros(())))
@@ -35,7 +37,7 @@ def draw(key: Array, state: State, prior: Prior, used: slice, evidence: Evidence
 
     values = state.hyperparameters[used]
     keys = jax.random.split(key, len(values))
-    factors, accepted = jax.vmap(move)(keys, values, state.step_sizes[used], evidence)
+    factors, accepted = jax.vmap(move)(keys, values, state.step_sizes[used], information)
     values = values * jnp.where(prior.estimated[used], factors, 1)
     moved = state._replace(hyperparameters=state.hyperparameters.at[used].set(values))
     return moved, jnp.zeros(4).at[used].set(accepted)

@@ -8,7 +8,7 @@ error in every draw. Long gaps are drawn series by series; the ragged edge is dr
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxnow.kernels.small import kept, total
+from jaxnow.kernels.small import fusion_barrier, total
 from jaxnow.models.var.algebra import contract, delayed, from_precision, residuals, transform, whitening
 from jaxnow.models.var.noise import Noise
 from jaxnow.models.var.state import Data, State
@@ -45,19 +45,19 @@ def _draw_series(state: State, data: Data, noise: Array) -> Array:
         values, errors = carry
         series, directions, noise = item
         # effects[t, :, lag] is what a unit of the series in period t - lag adds to the errors of t.
-        lagged = contract(whiten[..., None], kept(-slopes[..., series])[:, None], 2)
+        lagged = contract(whiten[..., None], fusion_barrier(-slopes[..., series])[:, None], 2)
         own = jnp.broadcast_to(whiten[:, :, series], lagged.shape[:2])
-        effects = kept(jnp.concatenate([own[..., None], lagged], axis=2))
+        effects = fusion_barrier(jnp.concatenate([own[..., None], lagged], axis=2))
         products = contract(effects[..., None], effects[:, :, None], 1) * active[:, None, None]
         pull = contract(effects, errors[:, :, None], 1)
         band = total(
             jnp.pad(delayed(products[:, lag, ::-1], -lag), ((0, 0), (lag, lags - lag)))
             for lag in range(lags + 1)
         )
-        band = kept(band + gaps.anchored[:, None] * (jnp.arange(2 * lags + 1) == lags))
+        band = fusion_barrier(band + gaps.anchored[:, None] * (jnp.arange(2 * lags + 1) == lags))
         gradient = gaps.anchored * (values[:, series] - gaps.anchor[:, series])
         gradient += total(delayed(pull[:, lag], -lag) for lag in range(lags + 1))
-        move = _draw_move(band, kept(gradient), directions, noise)
+        move = _draw_move(band, fusion_barrier(gradient), directions, noise)
         change = total(effects[:, :, lag] * delayed(move, lag)[:, None] for lag in range(lags + 1))
         return (
             values + move[:, None] * (jnp.arange(count) == series),
@@ -78,7 +78,7 @@ def _draw_move(band: Array, gradient: Array, directions: Array, noise: Array) ->
     upper = band[:, band.shape[1] // 2 :].at[:, 0].add(~directions.any(axis=1))
     shift = -total(directions[:, _REACH + o] * delayed(gradient, -o) for o in offsets)
     amounts = _from_banded_precision(upper, shift, noise)
-    return kept(total(delayed(directions[:, _REACH + o] * amounts, o) for o in offsets))
+    return fusion_barrier(total(delayed(directions[:, _REACH + o] * amounts, o) for o in offsets))
 
 
 def _project(directions: Array, band: Array) -> Array:
@@ -87,12 +87,12 @@ def _project(directions: Array, band: Array) -> Array:
         jnp.pad(directions[:, i, None] * delayed(band, _REACH - i), ((0, 0), (i, 2 * _REACH - i)))
         for i in range(2 * _REACH + 1)
     ]
-    return kept(total(terms))
+    return fusion_barrier(total(terms))
 
 
 def _transposed(band: Array) -> Array:
     width = band.shape[1]
-    return kept(jnp.stack([delayed(band[:, -1 - j], width // 2 - j) for j in range(width)], axis=1))
+    return fusion_barrier(jnp.stack([delayed(band[:, -1 - j], width // 2 - j) for j in range(width)], axis=1))
 
 
 def _from_banded_precision(upper: Array, shift: Array, noise: Array) -> Array:
@@ -101,7 +101,7 @@ def _from_banded_precision(upper: Array, shift: Array, noise: Array) -> Array:
 
     # The shift rides along as a last column, so the factorisation also solves for it.
     def eliminate(removed: Array, row: Array) -> tuple[Array, Array]:
-        row = kept(row - removed[0])
+        row = fusion_barrier(row - removed[0])
         removed = removed[1:] + row[1:width, None] / row[0] * row
         rest = jnp.concatenate([removed[:, 1:width], jnp.zeros((width - 1, 1)), removed[:, width:]], 1)
         return jnp.pad(rest, ((0, 1), (0, 0))), row

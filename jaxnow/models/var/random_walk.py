@@ -8,7 +8,7 @@ update.
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxnow.kernels.small import kept, matvec
+from jaxnow.kernels.small import fusion_barrier, matvec
 from jaxnow.models.var.algebra import delayed, transform
 
 
@@ -37,8 +37,8 @@ def draw_path(
 
     drift = drift_root**2 if drift_root.ndim == 1 else drift_root @ drift_root.T
     width = design.shape[1]
-    design = kept(design * active[:, None])
-    steps = kept(times(drift_root, noise[:, 1:]) * active[:, None])
+    design = fusion_barrier(design * active[:, None])
+    steps = fusion_barrier(times(drift_root, noise[:, 1:]) * active[:, None])
     start_cov = start_root @ start_root.T
     start = start_mean + matvec(start_root, noise[0, 1:])
     # The filter carries the covariance less all drift so far, which then need not be added each
@@ -49,8 +49,8 @@ def draw_path(
 
     def forward(moments: Array, period: tuple[Array, ...]) -> tuple[Array, Array]:
         row, offset, next_step = period
-        spread = kept(offset + (moments * row[:, None]).sum(0))
-        gain = kept(spread * (1 / (1 + (spread[:width] * row).sum())))
+        spread = fusion_barrier(offset + (moments * row[:, None]).sum(0))
+        gain = fusion_barrier(spread * (1 / (1 + (spread[:width] * row).sum())))
         return moments - spread[:width, None] * gain + next_step[:, None] * is_mean, gain
 
     _, gains = lax.scan(forward, jnp.column_stack([start_cov, start]), (design, offsets, delayed(steps, -1)))

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxnow.models.var import coefficients, covariance, hyperparameters, latent, volatility
 from jaxnow.models.var.algebra import residuals
-from jaxnow.models.var.hyperparameters import Evidence
+from jaxnow.models.var.hyperparameters import ScaleInformation
 from jaxnow.models.var.noise import Noise, draw_noise
 from jaxnow.models.var.state import Data, State
 
@@ -35,18 +35,22 @@ class Sampler:
             return coefficients.draw_conjugate(noise, state, data), jnp.zeros(4)
         state, of_coefficients = self.draw_coefficients(noise, state, data)
         state, of_covariance = self.draw_covariance(noise, state, data)
-        evidence = Evidence(*map(jnp.concatenate, zip(*of_coefficients, *of_covariance, strict=True)))
-        return hyperparameters.draw(metropolis_key, state, data.prior, self.used, evidence)
+        information = ScaleInformation(
+            *map(jnp.concatenate, zip(*of_coefficients, *of_covariance, strict=True))
+        )
+        return hyperparameters.draw(metropolis_key, state, data.prior, self.used, information)
 
-    def draw_coefficients(self, noise: Noise, state: State, data: Data) -> tuple[State, list[Evidence]]:
+    def draw_coefficients(
+        self, noise: Noise, state: State, data: Data
+    ) -> tuple[State, list[ScaleInformation]]:
         if not self.drifting:
             return coefficients.draw_constant(noise, state, data), []
         state = coefficients.draw_drifting(noise, state, data)
-        state, evidence = coefficients.draw_drift(noise, state, data)
-        state, evidence = coefficients.draw_stretch(noise, state, data, evidence)
-        return state, [evidence]
+        state, information = coefficients.draw_drift(noise, state, data)
+        state, information = coefficients.draw_stretch(noise, state, data, information)
+        return state, [information]
 
-    def draw_covariance(self, noise: Noise, state: State, data: Data) -> tuple[State, list[Evidence]]:
+    def draw_covariance(self, noise: Noise, state: State, data: Data) -> tuple[State, list[ScaleInformation]]:
         if not self.volatility:
             errors = residuals(state) * data.active[:, None]
             return covariance.draw_constant_covariance(noise, state, data, errors.T @ errors), []

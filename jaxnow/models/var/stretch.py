@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxnow.kernels.small import kept
-from jaxnow.models.var.hyperparameters import Evidence
+from jaxnow.kernels.small import fusion_barrier
+from jaxnow.models.var.hyperparameters import ScaleInformation
 from jaxnow.models.var.state import Knots, Prior, State
 
 _PERIODS_A_KNOT = 90
@@ -71,11 +71,11 @@ def draw_common(state: State, prior: Prior, which: int | Array, fit: Fit, unifor
 
 
 def draw_by_block(
-    state: State, prior: Prior, which: int, fits: Fit, blocks: Evidence, uniforms: Array
-) -> tuple[State, Array, Evidence]:
+    state: State, prior: Prior, which: int, fits: Fit, blocks: ScaleInformation, uniforms: Array
+) -> tuple[State, Array, ScaleInformation]:
     """Stretch each independent block given the hyperparameter, then all of them with it.
 
-    Returns the state with the new hyperparameter, each block's whole factor, and their evidence.
+    Returns the state with the new hyperparameter, each block's whole factor, and their information.
     """
     with_prior = fits._replace(
         strides=fits.strides + blocks.freedom,
@@ -84,9 +84,15 @@ def draw_by_block(
     own = jax.vmap(_draw_factor, (0, None, 0))(with_prior, 0.0, uniforms[1:])
     parts = fits.linear * own, fits.square * own**2, fits.strides, fits.distance / own**2
     common = draw_common(state, prior, which, Fit(*(part.sum() for part in parts)), uniforms[0])
-    factors = kept(own * common)
-    evidence = Evidence(blocks.freedom.sum(keepdims=True), (blocks.trace / factors**2).sum(keepdims=True))
-    return state._replace(hyperparameters=state.hyperparameters.at[which].multiply(common)), factors, evidence
+    factors = fusion_barrier(own * common)
+    information = ScaleInformation(
+        blocks.freedom.sum(keepdims=True), (blocks.trace / factors**2).sum(keepdims=True)
+    )
+    return (
+        state._replace(hyperparameters=state.hyperparameters.at[which].multiply(common)),
+        factors,
+        information,
+    )
 
 
 def _draw_factor(fit: Fit, rate: Array | float, uniforms: Array) -> Array:
@@ -96,10 +102,10 @@ def _draw_factor(fit: Fit, rate: Array | float, uniforms: Array) -> Array:
     """
     steps = jnp.arange(_CANDIDATES) - jnp.floor(_CANDIDATES * uniforms[-1])
     logs = _WIDEST_SPACING * uniforms[-2] * steps
-    factors = kept(jnp.exp(logs))
+    factors = fusion_barrier(jnp.exp(logs))
     log_density = (
         factors * (fit.linear - fit.square * factors / 2)
         - fit.strides * logs
         - (rate + fit.distance / (2 * factors)) / factors
     )
-    return kept(factors[jnp.argmax(log_density - jnp.log(-jnp.log(uniforms[:_CANDIDATES])))])
+    return fusion_barrier(factors[jnp.argmax(log_density - jnp.log(-jnp.log(uniforms[:_CANDIDATES])))])

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxnow.kernels.small import kept, total
+from jaxnow.kernels.small import fusion_barrier, total
 from jaxnow.models.var import random_walk, stretch
 from jaxnow.models.var.algebra import increments, residuals, transform
-from jaxnow.models.var.hyperparameters import Evidence
+from jaxnow.models.var.hyperparameters import ScaleInformation
 from jaxnow.models.var.noise import VOLATILITY_FREEDOM, Noise
 from jaxnow.models.var.state import HYPERPARAMETERS, Data, State
 
@@ -35,15 +35,17 @@ class Linearised(NamedTuple):
 def draw_indicators(noise: Noise, state: State, data: Data) -> Linearised:
     """Each shock's component (A.14). Only the volatilities may be drawn given these."""
     shocks = transform(state.relations, residuals(state))
-    log_squares = kept(jnp.log(shocks**2 + data.prior.square_offset))
-    errors = kept(jnp.clip(log_squares - 2 * state.log_volatility, -_FARTHEST, _FARTHEST).ravel())
+    log_squares = fusion_barrier(jnp.log(shocks**2 + data.prior.square_offset))
+    errors = fusion_barrier(jnp.clip(log_squares - 2 * state.log_volatility, -_FARTHEST, _FARTHEST).ravel())
     heights = np.log(WEIGHTS) - np.log(VARIANCES) / 2
-    odds = kept(jnp.exp(heights[:, None] - (errors - MEANS[:, None]) ** 2 * (0.5 / VARIANCES[:, None])))
+    odds = fusion_barrier(
+        jnp.exp(heights[:, None] - (errors - MEANS[:, None]) ** 2 * (0.5 / VARIANCES[:, None]))
+    )
     *partial, whole = itertools.accumulate(odds)
     chosen = total((part < noise.indicators.ravel() * whole).astype(int) for part in partial)
     chosen = chosen.reshape(shocks.shape)
-    weights = kept(jnp.asarray(VARIANCES**-0.5)[chosen] * data.active[:, None])
-    return Linearised(2 * weights, kept((log_squares - jnp.asarray(MEANS)[chosen]) * weights))
+    weights = fusion_barrier(jnp.asarray(VARIANCES**-0.5)[chosen] * data.active[:, None])
+    return Linearised(2 * weights, fusion_barrier((log_squares - jnp.asarray(MEANS)[chosen]) * weights))
 
 
 def draw_volatilities(noise: Noise, state: State, data: Data, linearised: Linearised) -> State:
@@ -64,18 +66,18 @@ def draw_volatilities(noise: Noise, state: State, data: Data, linearised: Linear
     return state._replace(log_volatility=paths)
 
 
-def draw_drift(noise: Noise, state: State) -> tuple[State, Evidence]:
+def draw_drift(noise: Noise, state: State) -> tuple[State, ScaleInformation]:
     """Psi, and what each of its elements says about their hyperparameter."""
     count = state.values.shape[1]
     scale = (1 + count) * state.hyperparameters[_HYPERPARAMETER] ** 2
     variance = (scale + (increments(state.log_volatility) ** 2).sum(0)) / noise.volatility_drift
-    blocks = Evidence(jnp.full(count, VOLATILITY_FREEDOM), (1 + count) / variance)
+    blocks = ScaleInformation(jnp.full(count, VOLATILITY_FREEDOM), (1 + count) / variance)
     return state._replace(volatility_drift=jnp.sqrt(variance)), blocks
 
 
 def draw_stretch(
-    noise: Noise, state: State, data: Data, blocks: Evidence, linearised: Linearised
-) -> tuple[State, Evidence]:
+    noise: Noise, state: State, data: Data, blocks: ScaleInformation, linearised: Linearised
+) -> tuple[State, ScaleInformation]:
     paths, prior = state.log_volatility, data.prior
     wander, strides = stretch.split(paths, data.knots)
     effects = linearised.design * wander
@@ -86,9 +88,9 @@ def draw_stretch(
         strides=jnp.full(paths.shape[1], stretch.stride_count(data.knots)),
         distance=((strides / state.volatility_drift) ** 2).sum(0),
     )
-    state, factors, evidence = stretch.draw_by_block(
+    state, factors, information = stretch.draw_by_block(
         state, prior, _HYPERPARAMETER, fits, blocks, noise.volatility_stretch
     )
     return state._replace(
         log_volatility=paths + (factors - 1) * wander, volatility_drift=factors * state.volatility_drift
-    ), evidence
+    ), information

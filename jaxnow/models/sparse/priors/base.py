@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxnow.kernels.small import kept
+from jaxnow.kernels.small import fusion_barrier
 from jaxnow.models.sparse.regressions import draw_coefficients
 
 
@@ -19,7 +19,7 @@ class Scales(NamedTuple):
     shared: dict[str, Array]
 
 
-class Evidence(NamedTuple):
+class LoadingsInformation(NamedTuple):
     """The likelihood of each row λ_i of the loadings: exp(λ_i' cross_i - λ_i' gram_i λ_i / 2)."""
 
     gram: Array  # (N, R, R)
@@ -45,11 +45,15 @@ class Prior(ABC):
         """Hyperparameters from which a chain can begin."""
 
     @abstractmethod
-    def update(self, key: Array, scales: Scales, loadings: Array, evidence: Evidence) -> tuple[Scales, Array]:
+    def update(
+        self, key: Array, scales: Scales, loadings: Array, information: LoadingsInformation
+    ) -> tuple[Scales, Array]:
         """Draw the loadings and the hyperparameters."""
 
     @abstractmethod
-    def relevance(self, scales: Scales, loadings: Array, evidence: Evidence) -> dict[str, Array]:
+    def relevance(
+        self, scales: Scales, loadings: Array, information: LoadingsInformation
+    ) -> dict[str, Array]:
         """Named figures (N,) whose posterior means say how the prior treats each series."""
 
     @abstractmethod
@@ -65,14 +69,18 @@ class ScaleMixture(Prior):
     def update_scales(self, key: Array, scales: Scales, loadings: Array, series: Array) -> Scales:
         """Draw the hyperparameters. Rows of `loadings` beyond the first `series` are zero padding."""
 
-    def update(self, key: Array, scales: Scales, loadings: Array, evidence: Evidence) -> tuple[Scales, Array]:
+    def update(
+        self, key: Array, scales: Scales, loadings: Array, information: LoadingsInformation
+    ) -> tuple[Scales, Array]:
         loadings_key, scales_key = jax.random.split(key)
         precision = jnp.broadcast_to(self.precision(scales), loadings.shape)
-        loadings = draw_coefficients(loadings_key, evidence.gram, evidence.cross, precision)
-        loadings = kept(loadings * evidence.present[:, None])
-        return self.update_scales(scales_key, scales, loadings, evidence.present.sum()), loadings
+        loadings = draw_coefficients(loadings_key, information.gram, information.cross, precision)
+        loadings = fusion_barrier(loadings * information.present[:, None])
+        return self.update_scales(scales_key, scales, loadings, information.present.sum()), loadings
 
-    def relevance(self, scales: Scales, loadings: Array, evidence: Evidence) -> dict[str, Array]:
+    def relevance(
+        self, scales: Scales, loadings: Array, information: LoadingsInformation
+    ) -> dict[str, Array]:
         """`shrinkage` is the prior's share of a loading's precision, averaged over the factors."""
         prior = self.precision(scales)
-        return {"shrinkage": (prior / (prior + jnp.diagonal(evidence.gram, axis1=1, axis2=2))).mean(1)}
+        return {"shrinkage": (prior / (prior + jnp.diagonal(information.gram, axis1=1, axis2=2))).mean(1)}
