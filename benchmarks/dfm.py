@@ -21,7 +21,7 @@ def run() -> list[Measurement]:
     result = model.fit(data)
     setup = model.set_up(model.prepare(data))
     with session():
-        inputs = starting_values(setup.calm, setup.structure), setup.calm, setup.structure
+        inputs = starting_values(setup.estimation, setup.structure), setup.estimation, setup.structure
         done = int(run_em(*inputs, OUR_ITERATIONS, 0.0)[1].iterations)
         ours = seconds(lambda: jax.block_until_ready(run_em(*inputs, OUR_ITERATIONS, 0.0))) / done
 

@@ -18,6 +18,7 @@ from jaxnow.analysis.backtest import Backtest
 from jaxnow.analysis.backtest.pieces import scores, summary
 from jaxnow.combine.optimal import LEVELS, optimal_weights
 from jaxnow.data import Dataset
+from jaxnow.data.outliers import OutlierPolicy
 from jaxnow.data.panel import build_panel
 from jaxnow.errors import DataError, OptionError
 from jaxnow.files import StrPath, write_csv
@@ -175,8 +176,7 @@ def _member_rows(
 def _check(backtest: Backtest, data: Dataset, rows: pd.DataFrame, warmup: int, outliers: str) -> None:
     if warmup < 0:
         raise OptionError(f"warmup must be a number of quarters, not {warmup}.")
-    if outliers not in ("auto", "none"):
-        raise OptionError(f"outliers must be auto or none, not {outliers!r}.")
+    OutlierPolicy.parse(outliers)
     if not (
         isinstance(data, Dataset)
         and set(rows["series"]) <= set(data.names)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.combine.shrinkage import Calibration, calibrate
+from jaxnow.core.band_floor import sd_floors, widened
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel, build_panel
 from jaxnow.errors import JaxnowError, ModelError
@@ -15,7 +16,6 @@ from jaxnow.models.options import spell
 from jaxnow.models.pool import Pool, precision_notes
 from jaxnow.models.records import cached_predictive, past_datasets
 from jaxnow.models.replay import student_scales
-from jaxnow.models.turmoil import least_sds, widened
 from jaxnow.progress import progress
 from jaxnow.results.distributions import NormalMixture
 from jaxnow.results.growth import growth_table
@@ -108,7 +108,7 @@ class Suite(Pool):
             elif period in panel.periods:
                 raise ModelError(f"No member of the suite forecasts {period}. Use a smaller --ahead.")
         # The table of growth reaches past the quarters that `fit` widens.
-        stated = widened(predictive, least_sds(panel, predictive))
+        stated = widened(predictive, sd_floors(panel, predictive))
         return self._estimate(panel, stated, today, tables, counts, notes + precision_notes(members))
 
     def _estimate(

@@ -1,13 +1,14 @@
 """What a model estimates on: a dataset without its unusable series and left-out periods."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from jaxnow.data import shocks
 from jaxnow.data.dataset import Dataset
+from jaxnow.data.outliers import OutlierPolicy, describe
+from jaxnow.data.outliers.episodes import episode_months, month_sizes
 from jaxnow.errors import DataError
 
 LEAST_QUARTERS = 8
@@ -17,16 +18,18 @@ LEAST_QUARTERS = 8
 class Panel:
     """Attributes:
     data: the dataset, for its dates, vintages and the facts about each series.
-    frame: published values, blank in excluded periods and past shocks. Today's extremes stay.
-    calm: `frame` with today's shock months blank as well.
-    left_out_quarters: quarters whose outcomes must not count in weights or records.
+    frame: the values to forecast from: blank in excluded periods and past outlier episodes.
+    estimation_sample: the values to estimate on: `frame`, blank in the current episode as well.
+    left_out_periods: the target's periods whose outcomes must not count in weights or track records.
+    episode_scales: for each month of the current episode, how many times larger its surprises are.
     """
 
     data: Dataset
     frame: pd.DataFrame
-    calm: pd.DataFrame
-    left_out_quarters: frozenset[pd.Period] = frozenset()
+    estimation_sample: pd.DataFrame
+    left_out_periods: frozenset[pd.Period] = frozenset()
     notes: tuple[str, ...] = ()
+    episode_scales: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
 
     @property
     def target(self) -> str:
@@ -53,10 +56,9 @@ class Panel:
         return tuple(name for name in self.data.core if name in self.names)
 
     @cached_property
-    def current_shock(self) -> pd.PeriodIndex:
-        """The months of a shock whose monthly data are still today's news."""
-        monthly = list(self.monthly)
-        return self.frame.index[(self.frame[monthly].notna() & self.calm[monthly].isna()).any(axis=1)]
+    def current_episode(self) -> pd.PeriodIndex:
+        """The months of an outlier episode whose monthly data are still today's news."""
+        return pd.PeriodIndex(list(self.episode_scales.index), freq="M")
 
     @cached_property
     def scenario(self) -> pd.DataFrame:
@@ -72,30 +74,51 @@ class Panel:
             frame.loc[cell] = value
         return frame
 
+    @property
+    def calm(self) -> pd.DataFrame:
+        """An alias of `estimation_sample`."""
+        return self.estimation_sample
+
+    @property
+    def current_shock(self) -> pd.PeriodIndex:
+        """An alias of `current_episode`."""
+        return self.current_episode
+
+    @property
+    def left_out_quarters(self) -> frozenset[pd.Period]:
+        """An alias of `left_out_periods`."""
+        return self.left_out_periods
+
     def select(self, names: list[str], note: str | None = None) -> "Panel":
         kept = [name for name in self.names if name in names or name == self.target]
         notes = self.notes if note is None else (*self.notes, note)
-        return replace(self, frame=self.frame[kept], calm=self.calm[kept], notes=notes)
+        return replace(
+            self, frame=self.frame[kept], estimation_sample=self.estimation_sample[kept], notes=notes
+        )
 
 
 def build_panel(data: Dataset, exclude: str = "", outliers: str = "auto") -> Panel:
     """Prepare `data` for a model; `exclude` and `outliers` are the model's options of those names."""
     frame, target = data.frame, data.target
     _require_quarters(data, frame, "")
-    chosen = frame.index.isin(shocks.parse_periods(exclude))
-    shocked = shocks.shock_months(data) & ~chosen if outliers == "auto" else np.zeros(len(frame), bool)
+    policy = OutlierPolicy.parse(outliers, exclude)
+    chosen = frame.index.isin(policy.excluded)
+    flagged = episode_months(data) & ~chosen if policy.episodes else np.zeros(len(frame), bool)
     # The first open quarter is made of its last five months: extremes there are today's news.
     recent = np.asarray(frame.index >= data.periods[0].asfreq("M", "end") - 4)
     quarterly = frame.columns.isin(data.quarterly)
-    usable = frame.mask(_cells(chosen | (shocked & ~recent), quarterly))
-    calm = frame.mask(_cells(chosen | shocked, quarterly))
-    _require_quarters(data, calm, " outside the periods left out")
+    usable = frame.mask(_cells(chosen | (flagged & ~recent), quarterly))
+    sample = frame.mask(_cells(chosen | flagged, quarterly))
+    _require_quarters(data, sample, " outside the periods left out")
 
     notes = []
-    for flags, reason in ((chosen, "as asked"), (shocked & ~recent, "as a shock (outliers=none keeps it)")):
+    for flags, reason in (
+        (chosen, "as asked"),
+        (flagged & ~recent, "as an outlier episode (outliers=none keeps it)"),
+    ):
         if flags.any():
-            notes.append(f"Left out of estimation {reason}: {shocks.describe(frame.index[flags])}.")
-    values = calm.to_numpy(float)
+            notes.append(f"Left out of estimation {reason}: {describe(frame.index[flags])}.")
+    values = sample.to_numpy(float)
     empty = (~np.isnan(values)).sum(0) == 0
     highest, lowest = np.fmax.reduce(values), np.fmin.reduce(values)
     constant = highest - lowest <= 1e-10 * np.maximum(np.abs(highest), np.abs(lowest))
@@ -107,8 +130,17 @@ def build_panel(data: Dataset, exclude: str = "", outliers: str = "auto") -> Pan
         if flags.any():
             notes.append(f"Left out {reason}: {', '.join(frame.columns[flags])}.")
     kept = ~(empty | constant)
-    blank = frame.index[calm[target].isna() & frame[target].notna()]
-    return Panel(data, usable.loc[:, kept], calm.loc[:, kept], frozenset(blank.asfreq("Q")), tuple(notes))
+    blank = frame.index[sample[target].isna() & frame[target].notna()]
+    monthly = frame.columns[kept & ~quarterly]
+    current = flagged & recent & frame[monthly].notna().any(axis=1).to_numpy()
+    scales = month_sizes(data, sample[monthly])[current] if current.any() else pd.Series(dtype=float)
+    if policy.value_rules:
+        indicators = [name for name in data.monthly if name != target]
+        arrays = (part[indicators].to_numpy(float) for part in (usable, sample))
+        usable[indicators], sample[indicators] = policy.treated(*arrays)
+    return Panel(
+        data, usable.loc[:, kept], sample.loc[:, kept], frozenset(blank.asfreq("Q")), tuple(notes), scales
+    )
 
 
 def _cells(months: np.ndarray, quarterly: np.ndarray) -> np.ndarray:

@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from jaxnow.config import current
+from jaxnow.core.band_floor import with_band_floor
 from jaxnow.data.dataset import Dataset
+from jaxnow.data.outliers import OutlierPolicy
 from jaxnow.data.panel import Panel, build_panel
-from jaxnow.data.shocks import parse_periods
 from jaxnow.errors import DataError, ModelError, OptionError
 from jaxnow.models.options import check_types, spell
-from jaxnow.models.turmoil import allowing_for_shock
 from jaxnow.results.distributions import normal
 from jaxnow.results.result import Estimate, Predictive, Result
 from jaxnow.results.summary import jsonable
@@ -26,7 +26,8 @@ class Model:
 
     Attributes:
         exclude: periods to leave out of estimation and weights, as "2020-03..2020-09+2021Q1".
-        outliers: "auto" leaves out past shocks like 2020; "none" keeps them, as the papers do.
+        outliers: "auto" leaves out past outlier episodes like 2020; "none" keeps them, as the papers do.
+            Or rules joined by "+": "episodes", "winsorise", "marcellino-schumacher" and "hauber".
         preselect: keep this many indicators, chosen on the data known at the date; 0 keeps all.
         preselect_leads: whether an indicator also scores for what it says of the quarter after.
         seed: for whatever the model draws at random.
@@ -35,6 +36,7 @@ class Model:
     name: ClassVar[str] = "model"
     takes_conditions: ClassVar[bool] = False
     takes_float32: ClassVar[bool] = False
+    takes_band_floor: ClassVar[bool] = True
     warm_starts: ClassVar[bool] = False
     tracked_tables: ClassVar[tuple[str, ...]] = ()
 
@@ -46,12 +48,9 @@ class Model:
 
     def __post_init__(self) -> None:
         check_types(self)
-        self.require(
-            self.outliers in ("auto", "none"), f"outliers must be auto or none, not {self.outliers!r}."
-        )
         self.require(self.preselect >= 0, f"preselect must be a number of indicators, not {self.preselect}.")
         self.require(0 <= self.seed < 2**32, f"seed must be from 0 to 2^32 - 1, not {self.seed}.")
-        parse_periods(self.exclude)
+        OutlierPolicy.parse(self.outliers, self.exclude)
 
     def require(self, condition: Any, message: str) -> None:
         if not condition:
@@ -62,13 +61,18 @@ class Model:
         """The model as one would type it: its name and the options that are not at their defaults."""
         return spell(self)
 
+    @property
+    def outlier_rules(self) -> str:
+        """The option `outliers`, with any rule that the family adds."""
+        return self.outliers
+
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         """Forecast `panel.target` in each of `panel.periods`. `previous` allows a warm start."""
         raise NotImplementedError
 
     def prepare(self, data: Dataset) -> Panel:
         """The series and months of `data` that this model uses."""
-        panel = build_panel(data, self.exclude, self.outliers)
+        panel = build_panel(data, self.exclude, self.outlier_rules)
         if 0 < self.preselect < len(panel.names) - 1:
             from jaxnow.models.preselect import preselect
 
@@ -99,9 +103,8 @@ class Model:
                     f"{self.spec} gives no finite forecast of {period} on {data.date:%Y-%m-%d}. "
                     "Look for extreme or duplicated series with `jaxnow inspect`."
                 )
-        if len(panel.current_shock):
-            # The shock is sized on all series, so that every model sees the same one.
-            estimate = allowing_for_shock(estimate, build_panel(data, self.exclude, self.outliers))
+        if self.takes_band_floor:
+            estimate = with_band_floor(estimate, panel)
         notes = [*data.notes, *panel.notes, *estimate.notes]
         if current().precision == 32 and not self.takes_float32:
             notes.append(f"{self.name} is not reliable in float32, so it ran in float64.")

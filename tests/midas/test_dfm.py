@@ -161,4 +161,6 @@ def test_bad_options_are_named(june, options, message):
 
 def test_em_lowers_for_accelerators(june):
     setup = MODELS["blocks"].set_up(MODELS["blocks"].prepare(june))
-    assert_lowers(lambda *data: run_em(starting_values(*data), *data, 10, 1e-7), setup.calm, setup.structure)
+    assert_lowers(
+        lambda *data: run_em(starting_values(*data), *data, 10, 1e-7), setup.estimation, setup.structure
+    )

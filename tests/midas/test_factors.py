@@ -8,9 +8,10 @@ from statsmodels.multivariate.pca import PCA
 from statsmodels.tsa.api import VAR
 
 import jaxnow as jn
+from jaxnow.data.outliers.values import MARCELLINO_SCHUMACHER
 from jaxnow.models.midas import factors, two_step
 from jaxnow.models.midas.factor_panel import ESTIMATORS, FactorPanel
-from jaxnow.models.midas.inputs import clip_outliers, pad_columns, standardised
+from jaxnow.models.midas.inputs import pad_columns, standardised
 from jaxnow.runtime.batches import wide_mapping
 from tests.midas.economy import MONTHS, explained_share, simulate
 from tests.support import assert_lowers
@@ -58,7 +59,7 @@ def test_realignment_moves_each_series_to_the_newest_month():
 
 def test_full_em_stops_where_a_plain_loop_does():
     series = series_of(ragged())
-    values = series.calm[:MONTHS]
+    values = series.estimation[:MONTHS]
     completed = np.nan_to_num(values)
     for _ in range(200):
         left, singular, right = np.linalg.svd(completed, full_matrices=False)
@@ -70,7 +71,7 @@ def test_full_em_stops_where_a_plain_loop_does():
 @pytest.mark.parametrize("shocks", [1, 2])
 def test_dynamic_components_solve_the_generalised_eigenproblem(shocks):
     series = series_of(simulate()[1].to_numpy())
-    values = series.calm[:MONTHS]
+    values = series.estimation[:MONTHS]
     covs = {lag: values[lag:].T @ values[: MONTHS - lag] / MONTHS for lag in range(25)}
     covs |= {-lag: cov.T for lag, cov in covs.items()}
     common = 0
@@ -112,7 +113,7 @@ def test_the_criteria_find_the_true_numbers_of_factors_and_shocks(count, shocks,
 
 def test_the_outlier_rule_moves_values_to_six_interquartile_ranges():
     values = np.array([[-100.0, 1], [1, 1], [2, 1], [3, 1], [100, 9], [np.nan, 1]])
-    clipped = clip_outliers(values, values)
+    clipped = MARCELLINO_SCHUMACHER.apply(values)
     np.testing.assert_array_equal(clipped[:, 0], [-10, 1, 2, 3, 14, np.nan])
     np.testing.assert_array_equal(clipped[:, 1], values[:, 1])
 
@@ -121,7 +122,7 @@ def test_the_outlier_rule_moves_values_to_six_interquartile_ranges():
     "estimator", [factors.fixed_weights_pca, factors.em_pca, factors.dynamic_pca, two_step.kalman_pca]
 )
 def test_estimators_lower_for_accelerators(estimator):
-    values = pad_columns(series_of(ragged()).calm)
+    values = pad_columns(series_of(ragged()).estimation)
     assert_lowers(lambda panel, sizes: estimator(panel, panel, sizes, 2, True), values, SIZES)
 
 

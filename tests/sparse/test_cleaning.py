@@ -1,4 +1,4 @@
-"""Slow trends and stray values."""
+"""Slow trends and winsorising."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,8 @@ import pytest
 from statsmodels.sandbox.nonparametric.kernels import Biweight
 
 import jaxnow as jn
-from jaxnow.models.sparse.cleaning import local_means, without_strays
 from jaxnow.models.sparse.sample import build_sample
+from jaxnow.models.sparse.trends import local_means
 from tests.support import factor_economy, load_economy
 
 QUICK = {"draws": 300, "warmup": 200}
@@ -41,19 +41,19 @@ def test_the_papers_settings_only_standardise(monkeypatch):
     np.testing.assert_allclose(found.loc[frame.index, frame.columns], (frame - frame.mean()) / frame.std())
 
 
-def test_strays_are_held_but_not_the_target_a_floor_a_shock_or_a_condition():
+def test_outliers_are_winsorised_but_not_the_target_a_floor_an_episode_or_a_condition():
     monthly, gdp = factor_economy(months=96)
     monthly.loc["2009-05", "x4"], gdp["2009Q4"] = 60, gdp.median() + 5 * np.ptp(gdp.quantile([0.25, 0.75]))
     monthly.loc["2007":, "x5"] *= 1e-3
     monthly.loc["2012-11"] -= 40
     data = load_economy(monthly, gdp).as_of("2012-12-25").assuming({("x3", "2013-01"): 50.0})
-    panel = jn.Sparse().prepare(data)
-    held = without_strays(panel, panel.scenario)
+    winsorised, panel = jn.Sparse().prepare(data), jn.Sparse(outliers="episodes").prepare(data)
+    held = winsorised.scenario
     changed = (held - panel.scenario).abs().stack()
     assert list(changed.index[changed > 0]) == [(pd.Period("2009-05"), "x4")]
-    low, middle, high = panel.calm["x4"].quantile([0.25, 0.5, 0.75])
+    low, middle, high = panel.estimation_sample["x4"].quantile([0.25, 0.5, 0.75])
     assert held.loc["2009-05", "x4"] == pytest.approx(middle + 4 * (high - low))
-    assert build_sample(panel, clip=True).sds["x4"] < 0.4 * build_sample(panel).sds["x4"]
+    assert build_sample(winsorised).sds["x4"] < 0.4 * build_sample(panel).sds["x4"]
 
 
 def test_far_forecasts_follow_a_fall_in_trend_growth():

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from jaxnow.analysis.news.subject import chosen_model, chosen_period, reaching, weighted_members
 from jaxnow.analysis.suite import Suite
 from jaxnow.data import Dataset
+from jaxnow.data.outliers.values import TUKEY_FAR_FENCES
 from jaxnow.models.records import cached_predictive
 from jaxnow.progress import progress
 from jaxnow.runtime import session
@@ -75,13 +76,11 @@ def _effects(model: Any, data: Dataset, period: pd.Period, coming: pd.DataFrame)
 
 
 def _autoregression(values: np.ndarray) -> tuple[float, float]:
-    """A series' next value and its usual error. Outliers are trimmed first, so that 2020 sets neither."""
+    """A series' next value and its usual error. Outliers are winsorised, so that 2020 sets neither."""
     values = values[-_RECENT_VALUES:]
     if len(values) <= 4 * _LAGS:
         return values.mean(), values.std() or 1.0
-    low, high = np.quantile(values, [0.25, 0.75])
-    if high > low:
-        values = values.clip(low - 3 * (high - low), high + 3 * (high - low))
+    values = TUKEY_FAR_FENCES.apply(values[:, None])[:, 0]
     lagged = np.column_stack(
         [np.ones(len(values) - _LAGS + 1), np.lib.stride_tricks.sliding_window_view(values, _LAGS)]
     )

@@ -25,7 +25,7 @@ class Mean(Model):
     name: ClassVar[str] = "mean"
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        mean, sd = map(float, sample_mean(_quarters(panel, panel.calm)))
+        mean, sd = map(float, sample_mean(_quarters(panel, panel.estimation_sample)))
         return Estimate({period: normal(mean, sd) for period in panel.periods})
 
 
@@ -51,13 +51,13 @@ class AR(Model):
         self.require(1 <= self.max_lags <= 24, f"max_lags must be from 1 to 24, not {self.max_lags}.")
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        calm = _quarters(panel, panel.calm)
+        estimation = _quarters(panel, panel.estimation_sample)
         if isinstance(self.lags, int):
-            order = _affordable(calm, self.lags, self.lags, self.spec)
-            fits = fit_autoregressions(calm, max(order, 1))
+            order = _affordable(estimation, self.lags, self.lags, self.spec)
+            fits = fit_autoregressions(estimation, max(order, 1))
         else:
-            highest = _affordable(calm, 0, self.max_lags, self.spec)
-            fits = fit_autoregressions(calm, max(highest, 1))
+            highest = _affordable(estimation, 0, self.max_lags, self.spec)
+            fits = fit_autoregressions(estimation, max(highest, 1))
             order = int(np.argmin(np.asarray(fits.bic)[: highest + 1]))
         intercept, slopes, variance = (np.asarray(part)[order] for part in fits[:3])
         path = predict(_quarters(panel, panel.frame), intercept, slopes, variance)
@@ -75,9 +75,9 @@ class BayesAR(Model):
     name: ClassVar[str] = "bayes-ar"
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        calm, values = _quarters(panel, panel.calm), _quarters(panel, panel.frame)
-        _affordable(calm, 1, 1, self.spec)
-        nodes = posterior(calm)
+        estimation, values = _quarters(panel, panel.estimation_sample), _quarters(panel, panel.frame)
+        _affordable(estimation, 1, 1, self.spec)
+        nodes = posterior(estimation)
         weights = np.asarray(nodes.weight)
         last = np.flatnonzero(~np.isnan(values))[-1]
         steps = np.arange(len(values))[-len(panel.periods) :] - last

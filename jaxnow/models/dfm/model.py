@@ -38,7 +38,7 @@ class Setup:
     scale: np.ndarray
     months: pd.PeriodIndex
     structure: Structure
-    calm: Sample
+    estimation: Sample
     scenario: Sample
     notes: list[str]
 
@@ -49,7 +49,7 @@ class Setup:
         }
         with session():
             system = full_system(
-                parameters._replace(**unpadded), self.calm.weights, self.calm.gaps is not None
+                parameters._replace(**unpadded), self.estimation.weights, self.estimation.gaps is not None
             )
         return LinearForecast(
             jax.device_get(system), tuple(self.names), self.months[0], self.center, self.scale, target, period
@@ -111,7 +111,7 @@ class DFM(ReplayedModel):
             for column, name in enumerate(quarterly)
         }
         column, shown = quarterly.index(panel.target), slice(len(setup.months))
-        monthly_mean = center[column] / setup.calm.weights[column].sum() + means[1, shown, column]
+        monthly_mean = center[column] / setup.estimation.weights[column].sum() + means[1, shown, column]
         notes = list(setup.notes)
         if not convergence.converged:
             notes.append(
@@ -158,9 +158,9 @@ class DFM(ReplayedModel):
 
         last = max(panel.periods[-1].asfreq("M", "end"), panel.scenario.index[-1])
         months = pd.period_range(panel.frame.index[0], last, freq="M", name="month")
-        values = [frame[names].to_numpy(float) for frame in (panel.calm, panel.scenario)]
+        values = [frame[names].to_numpy(float) for frame in (panel.estimation_sample, panel.scenario)]
         center, scale = np.nanmean(values[0], axis=0), np.nanstd(values[0], axis=0, ddof=1)
-        calm, scenario = build_samples(
+        estimation, scenario = build_samples(
             [(part - center) / scale for part in values],
             len(monthly),
             np.array([panel.data.info[name].weights for name in quarterly]),
@@ -168,7 +168,7 @@ class DFM(ReplayedModel):
             persistent,
         )
         latent, stacked = structure.coefficients.shape
-        if (state := stacked + latent * calm.refresh.shape[1]) > _LARGEST_STATE:
+        if (state := stacked + latent * estimation.refresh.shape[1]) > _LARGEST_STATE:
             raise ModelError(
                 f"dfm would need {state} states for {len(owners)} factors and {len(quarterly)} quarterly "
                 f"series, and takes {_LARGEST_STATE}. Use fewer of either, fewer lags or white "
@@ -182,7 +182,7 @@ class DFM(ReplayedModel):
             scale,
             months,
             structure,
-            calm,
+            estimation,
             scenario,
             notes + block_notes,
         )
@@ -192,14 +192,14 @@ class DFM(ReplayedModel):
 
         def compute() -> Arrays:
             with session():
-                start = starting_values(setup.calm, setup.structure)
+                start = starting_values(setup.estimation, setup.structure)
                 parameters, convergence = run_em(
-                    start, setup.calm, setup.structure, self.iterations, self.tolerance
+                    start, setup.estimation, setup.structure, self.iterations, self.tolerance
                 )
                 return jax.device_get(parameters._asdict() | convergence._asdict())
 
         code = code_version("jaxnow.models.dfm", "jaxnow.kernels")
-        inputs = jax.tree.leaves((setup.calm, setup.structure))
+        inputs = jax.tree.leaves((setup.estimation, setup.structure))
         found: dict[str, Any] = cached_arrays(
             digest("dfm", code, self.iterations, self.tolerance, *inputs), compute
         )
@@ -211,7 +211,7 @@ class DFM(ReplayedModel):
 
 def _usable_series(panel: Panel) -> tuple[list[str], list[str], list[str]]:
     """The monthly and the quarterly series with enough values to estimate a loading on, and a note."""
-    counts = panel.calm.count()
+    counts = panel.estimation_sample.count()
     short = [name for name in panel.names if counts[name] < _FEWEST_VALUES[panel.data.info[name].frequency]]
     reason = f"fewer than {_FEWEST_VALUES['M']} months or {_FEWEST_VALUES['Q']} quarters"
     for name, _ in panel.data.conditions:

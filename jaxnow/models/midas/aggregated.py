@@ -60,7 +60,7 @@ class QuarterlyFactor(FamilyModel):
         )
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
-        inputs = read_inputs(panel, months, self.clip)
+        inputs = read_inputs(panel, months)
         monthly, last = inputs.monthly, int(inputs.quarters[0]) - 1
         values = by_quarter(panel, monthly)
         values[:, last + 1 :] = np.nan
@@ -79,7 +79,7 @@ class QuarterlyFactor(FamilyModel):
             choices = list(itertools.product(counts, orders[1:], orders))
         periods = len(panel.periods)
         found = factor_regression(
-            np.stack([pad_columns(series.calm), pad_columns(series.current)]),
+            np.stack([pad_columns(series.estimation), pad_columns(series.current)]),
             inputs.targets,
             last,
             1 + np.arange(len(inputs.padded_quarters)),
@@ -117,7 +117,7 @@ class Bridge(FamilyModel):
         self.freeze_indicators()
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
-        inputs = read_inputs(panel, months, self.clip)
+        inputs = read_inputs(panel, months)
         names, notes = choose_indicators(panel, inputs, self.indicators)
         series, periods = inputs.monthly.subset(names), len(panel.periods)
         silence = last_observed(inputs.monthly.current).max() - last_observed(series.current)
@@ -125,7 +125,7 @@ class Bridge(FamilyModel):
             raise regression_error(self.name, STOPPED, [names[silence.argmax()]], panel, 0, 0)
         fit = jax.device_get(
             bridge_regression(
-                np.stack([series.calm, series.current]),
+                np.stack([series.estimation, series.current]),
                 aggregation_weights(panel, series),
                 inputs.targets[0],
                 inputs.padded_quarters,

@@ -91,7 +91,7 @@ class MIDAS(_Direct):
         self.freeze_indicators()
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
-        inputs = read_inputs(panel, months, self.clip)
+        inputs = read_inputs(panel, months)
         names, notes = choose_indicators(panel, inputs, self.indicators)
         found = self.regress(panel, inputs, inputs.monthly.subset(names).current, names, realigned=False)
         return replace(found, details={"indicators": names}, notes=tuple(notes))
@@ -123,7 +123,7 @@ class FactorMIDAS(_Direct):
         )
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
-        inputs = read_inputs(panel, months, self.clip)
+        inputs = read_inputs(panel, months)
         series, notes = long_enough(inputs.monthly)
         source = FactorPanel(series, self.estimator)
         count, shocks = source.size(self.factors, self.shocks)

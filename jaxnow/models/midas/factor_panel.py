@@ -37,7 +37,7 @@ def long_enough(
     series: Series, fewest: int = FEWEST_MONTHS, unit: str = "months"
 ) -> tuple[Series, list[str]]:
     """The series that can inform a factor, and a note on the others."""
-    counts = (~np.isnan(series.calm)).sum(0)
+    counts = (~np.isnan(series.estimation)).sum(0)
     short = [name for name, count in zip(series.names, counts, strict=True) if count < fewest]
     if len(short) == len(series.names):
         raise ModelError(f"Factors need series of at least {fewest} {unit}; the longest has {counts.max()}.")
@@ -78,7 +78,7 @@ class FactorPanel:
     @cached_property
     def balanced(self) -> np.ndarray:
         """The values to estimate on, without the ragged edge."""
-        values = pad_columns(self.aligned.calm)
+        values = pad_columns(self.aligned.estimation)
         if not is_realigned(self.estimator):
             values[last_observed(self.series.current).max() - self._delays.max() + 1 :] = np.nan
         return values
@@ -103,13 +103,13 @@ class FactorPanel:
     def estimate(self, sizes: list[tuple[int, int]]) -> np.ndarray:
         """Standardised factors `[sizes, months, most factors]` for each pair (factors, shocks)."""
         counts, shocks = np.array(sizes).T
-        calm = self.balanced if self.estimator == "kfs-pca" else pad_columns(self.aligned.calm)
+        estimation = self.balanced if self.estimator == "kfs-pca" else pad_columns(self.aligned.estimation)
         found = np.asarray(
             _ESTIMATORS[self.estimator](
-                calm, self.current, factors.Sizes(counts, shocks), int(counts.max()), is_wide()
+                estimation, self.current, factors.Sizes(counts, shocks), int(counts.max()), is_wide()
             )
         )
-        reference = found[:, ~np.isnan(calm).all(1)]
+        reference = found[:, ~np.isnan(estimation).all(1)]
         scales = reference.std(1, keepdims=True)
         # A factor beyond the panel's rank is rounding noise. As a constant, it is named as collinear.
         return (found - reference.mean(1, keepdims=True)) / np.where(scales > 1e-7, scales, np.inf)
@@ -117,16 +117,18 @@ class FactorPanel:
     def remembered(self, count: int, shocks: int) -> np.ndarray:
         """One specification's factors, which every projection then shares."""
         code = code_version("jaxnow.models.midas", "jaxnow.kernels")
-        key = digest("factors", code, self.estimator, count, shocks, self.series.calm, self.series.current)
+        key = digest(
+            "factors", code, self.estimator, count, shocks, self.series.estimation, self.series.current
+        )
         return cached_arrays(key, lambda: {"factors": self.estimate([(count, shocks)])[0]})["factors"]
 
 
 def factor_tables(values: np.ndarray, series: Series, months: pd.PeriodIndex) -> dict[str, pd.DataFrame]:
-    """The factors `[months, factors]`, and each series' correlations with them in calm months."""
+    """The factors `[months, factors]`, and each series' correlations with them in the estimation sample."""
     names = [f"factor {number + 1}" for number in range(values.shape[1])]
-    calm = series.calm[: len(values), :, None]
-    both = ~np.isnan(calm + values[:, None])
-    pairs = np.ma.array(np.broadcast_arrays(calm, values[:, None]), mask=[~both, ~both])
+    estimation = series.estimation[: len(values), :, None]
+    both = ~np.isnan(estimation + values[:, None])
+    pairs = np.ma.array(np.broadcast_arrays(estimation, values[:, None]), mask=[~both, ~both])
     first, second = pairs - pairs.mean(1, keepdims=True)
     correlations = (first * second).sum(0) / np.ma.sqrt((first**2).sum(0) * (second**2).sum(0))
     return {

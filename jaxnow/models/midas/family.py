@@ -15,10 +15,14 @@ _MOST_FACTORS = 12
 @dataclass(frozen=True, kw_only=True)
 class FamilyModel(ReplayedModel):
     """Attributes:
-    clip: apply Marcellino and Schumacher's outlier rule to the indicators.
+    clip: add `marcellino-schumacher` to `outliers`: winsorise at six interquartile ranges.
     """
 
     clip: bool = False
+
+    @property
+    def outlier_rules(self) -> str:
+        return f"{self.outliers}+marcellino-schumacher" if self.clip else self.outliers
 
     def choose(self, option: str, choices: Sequence[str]) -> None:
         """Check an option that names one of `choices`, in any case."""

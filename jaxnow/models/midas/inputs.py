@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.data.panel import Panel
-from jaxnow.data.shocks import within_ranges
 from jaxnow.errors import DataError, ModelError, OptionError, nearest
 from jaxnow.models.midas.failures import LONGEST_SILENCE
 from jaxnow.models.midas.projections import FEWEST_QUARTERS
@@ -17,7 +16,6 @@ from jaxnow.results.result import Predictive
 
 _COLUMN_BLOCK = 32
 _STEPS_BLOCK = 4
-_OUTLIER_RANGES = 6
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class Series:
     """Standardised columns `[months, series]`; NaN is missing."""
 
     names: tuple[str, ...]
-    calm: np.ndarray  # to estimate on
+    estimation: np.ndarray  # to estimate on
     current: np.ndarray  # to forecast from
     means: np.ndarray
     scales: np.ndarray
@@ -33,7 +31,7 @@ class Series:
     def subset(self, names: Sequence[str]) -> "Series":
         kept = [self.names.index(name) for name in names]
         return Series(
-            tuple(names), self.calm[:, kept], self.current[:, kept], self.means[kept], self.scales[kept]
+            tuple(names), self.estimation[:, kept], self.current[:, kept], self.means[kept], self.scales[kept]
         )
 
     def scenario(self, panel: Panel, months: pd.PeriodIndex) -> np.ndarray:
@@ -56,7 +54,7 @@ class Inputs:
     @property
     def targets(self) -> np.ndarray:
         """The target by quarter: to estimate on, and to forecast from."""
-        return np.stack([self.target.calm[2::3, 0], self.target.current[2::3, 0]])
+        return np.stack([self.target.estimation[2::3, 0], self.target.current[2::3, 0]])
 
     @property
     def padded_quarters(self) -> np.ndarray:
@@ -72,8 +70,8 @@ class Inputs:
         return dict(zip(periods, map(normal, means, np.sqrt(variances)), strict=True))
 
 
-def read_inputs(panel: Panel, months: pd.PeriodIndex, clip: bool) -> Inputs:
-    published = panel.calm[panel.target].count()
+def read_inputs(panel: Panel, months: pd.PeriodIndex) -> Inputs:
+    published = panel.estimation_sample[panel.target].count()
     if published < FEWEST_QUARTERS:
         raise ModelError(
             f"{panel.target} has {published} usable quarters on {panel.data.date:%Y-%m-%d}, and a "
@@ -85,12 +83,14 @@ def read_inputs(panel: Panel, months: pd.PeriodIndex, clip: bool) -> Inputs:
         )
     columns = [panel.target, *panel.monthly]
     values = np.stack(
-        [frame.reindex(months, columns=columns).to_numpy(float) for frame in (panel.calm, panel.frame)]
+        [
+            frame.reindex(months, columns=columns).to_numpy(float)
+            for frame in (panel.estimation_sample, panel.frame)
+        ]
     )
-    indicators = clip_outliers(values[..., 1:], values[0, :, 1:]) if clip else values[..., 1:]
     return Inputs(
         months=months,
-        monthly=standardised(panel.monthly, indicators),
+        monthly=standardised(panel.monthly, values[..., 1:]),
         target=standardised([panel.target], values[..., :1]),
         quarters=panel.periods.asi8 - months[0].asfreq("Q").ordinal,
     )
@@ -101,14 +101,8 @@ def standardised(names: Sequence[str], values: np.ndarray) -> Series:
     moments = pd.DataFrame(values[0])
     means, scales = moments.mean().fillna(0).to_numpy(), moments.std().to_numpy()
     scales = np.where(scales > 0, scales, 1.0)
-    calm, current = (values - means) / scales
-    return Series(tuple(names), calm, current, means, scales)
-
-
-def clip_outliers(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Marcellino and Schumacher's appendix A: a value more than six interquartile ranges from its
-    series' median is set to that bound. A series whose range is zero stays as it is."""
-    return within_ranges(values, reference, _OUTLIER_RANGES)
+    estimation, current = (values - means) / scales
+    return Series(tuple(names), estimation, current, means, scales)
 
 
 def last_observed(values: np.ndarray) -> np.ndarray:
@@ -128,12 +122,12 @@ def pad_columns(values: np.ndarray) -> np.ndarray:
 
 def realigned(series: Series, shifts: np.ndarray) -> Series:
     """Each column moved later by its shift, Marcellino and Schumacher's (2)."""
-    source = np.arange(len(series.calm))[:, None] - shifts
-    calm, current = (
+    source = np.arange(len(series.estimation))[:, None] - shifts
+    estimation, current = (
         np.where(source >= 0, np.take_along_axis(values, source, axis=0), np.nan)
-        for values in (series.calm, series.current)
+        for values in (series.estimation, series.current)
     )
-    return replace(series, calm=calm, current=current)
+    return replace(series, estimation=estimation, current=current)
 
 
 def _named_indicators(panel: Panel, names: str | Sequence[str]) -> tuple[str, ...]:
@@ -176,7 +170,7 @@ def aggregation_weights(panel: Panel, series: Series) -> np.ndarray:
 
 
 def by_quarter(panel: Panel, series: Series) -> np.ndarray:
-    """The complete quarters `[2, quarters, series]` of the calm and of the current values."""
+    """The complete quarters `[2, quarters, series]` of the estimation sample and of the current values."""
     weights = pad_columns(aggregation_weights(panel, series).T).T
-    quarters = [aggregate(pad_columns(values), weights) for values in (series.calm, series.current)]
+    quarters = [aggregate(pad_columns(values), weights) for values in (series.estimation, series.current)]
     return np.array(quarters)[..., : len(series.names)]

@@ -111,7 +111,7 @@ class TwoStepDFM(FamilyModel):
         )
 
     def _fit(self, panel: Panel, months: pd.PeriodIndex) -> _Fitted:
-        inputs = read_inputs(panel, months, self.clip)
+        inputs = read_inputs(panel, months)
         series, notes = long_enough(inputs.monthly)
         source = FactorPanel(series, "kfs-pca")
         size = source.size(self.factors or min(_DEFAULT_FACTORS, source.most_factors), self.shocks)
@@ -119,8 +119,8 @@ class TwoStepDFM(FamilyModel):
         model, fit = jax.device_get(
             fit_integrated(
                 source.balanced,
-                pad_columns(series.calm),
-                inputs.target.calm[:, 0],
+                pad_columns(series.estimation),
+                inputs.target.estimation[:, 0],
                 weights,
                 Sizes(*size),
                 size[0],

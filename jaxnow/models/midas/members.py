@@ -67,7 +67,7 @@ def _repeats(values: np.ndarray) -> np.ndarray:
 
 def factor_groups(inputs: Inputs, estimators: Sequence[str], most: int) -> Iterator[Group]:
     """Every estimator with every q ≤ r ≤ `most`, if at least two series are long enough."""
-    if not most or ((~np.isnan(inputs.monthly.calm)).sum(0) >= FEWEST_MONTHS).sum() < 2:
+    if not most or ((~np.isnan(inputs.monthly.estimation)).sum(0) >= FEWEST_MONTHS).sum() < 2:
         return
     series, _ = long_enough(inputs.monthly)
     most = min(most, len(series.names) - 1)

@@ -69,7 +69,7 @@ class MIDASPool(FamilyModel):
 
     def members(self, panel: Panel, least_months: int = 0) -> Arrays:
         """Each member's forecasts on one date."""
-        inputs = read_inputs(panel, calendar(panel, least_months), self.clip)
+        inputs = read_inputs(panel, calendar(panel, least_months))
         anchor = None
         if self.pairs:
             named = [self.pairs] if isinstance(self.pairs, str) else ""

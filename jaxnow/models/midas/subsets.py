@@ -50,13 +50,13 @@ class SubsetMIDAS(FamilyModel):
         self.require(0.8 <= self.discount <= 1, f"discount must be from 0.8 to 1, not {self.discount}.")
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
-        inputs, periods = read_inputs(panel, months, self.clip), len(panel.periods)
+        inputs, periods = read_inputs(panel, months), len(panel.periods)
         importance = self._importance(inputs, panel)
         series, notes = self._usable(inputs, importance)
         current = pad_columns(series.current)
         found = subset_regressions(
             jax.random.key(self.seed),
-            np.stack([pad_columns(series.calm), current]),
+            np.stack([pad_columns(series.estimation), current]),
             np.nan_to_num(pad_columns(aggregation_weights(panel, series).T).T),
             last_observed(current),
             inputs.targets[0],
@@ -94,7 +94,7 @@ class SubsetMIDAS(FamilyModel):
 
     def _usable(self, inputs: Inputs, importance: np.ndarray) -> tuple[Series, tuple[str, ...]]:
         series = inputs.monthly
-        covered = np.average(~np.isnan(series.calm), 0, np.repeat(importance, 3))
+        covered = np.average(~np.isnan(series.estimation), 0, np.repeat(importance, 3))
         usable = (covered >= 0.5) & still_published(series)
         kept, dropped = (np.array(series.names)[flags].tolist() for flags in (usable, ~usable))
         if not kept:

@@ -146,16 +146,18 @@ class Paths(NamedTuple):
 
 @partial(jax.jit, static_argnames="capacity")
 def fit_integrated(
-    balanced: Array, calm: Array, target: Array, aggregation: Array, size: Sizes, capacity: int
+    balanced: Array, estimation: Array, target: Array, aggregation: Array, size: Sizes, capacity: int
 ) -> tuple[Integrated, LinearFit]:
     """The target's loadings come from its regression on the smoothed factors, summed to quarters."""
     system = fit_system(balanced, static_weights(balanced, capacity), size)
     state = system.coefficients.shape[1]
     summed = jnp.kron(aggregation, jnp.eye(capacity))
     summed = jnp.pad(summed, ((0, 0), (0, state - summed.shape[1])))
-    design = jnp.column_stack([jnp.ones(len(calm)), _smooth(system, _observe(system, calm)).means @ summed.T])
+    design = jnp.column_stack(
+        [jnp.ones(len(estimation)), _smooth(system, _observe(system, estimation)).means @ summed.T]
+    )
     used = jnp.arange(capacity + 1) <= size.factors
-    fit = fit_linear(design, target, ~jnp.isnan(target) & ~jnp.isnan(calm).all(1), used)
+    fit = fit_linear(design, target, ~jnp.isnan(target) & ~jnp.isnan(estimation).all(1), used)
     slopes = fit.coefficients[1:]
     rows = jnp.stack([slopes @ summed, jnp.pad(slopes, (0, state - capacity))])
     noise = jnp.maximum(fit.squared_error / (fit.rows - used.sum()), 1e-10)

@@ -79,8 +79,12 @@ class Sparse(SampledModel):
     def spec(self) -> str:
         return spell(self if isinstance(self.prior, str) else replace(self, prior=self._prior))
 
+    @property
+    def outlier_rules(self) -> str:
+        return self.outliers.replace("auto", "episodes+winsorise")
+
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        sample = build_sample(panel, self.trend, clip=self.outliers == "auto")
+        sample = build_sample(panel, self.trend)
         counts = self._factor_counts(len(sample.names))
         self.require(
             counts[-1] <= len(sample.names),

@@ -16,7 +16,7 @@ class Problem(NamedTuple):
 
     estimation: Observations
     prediction: Observations
-    """Also holds the user's conditions and the extreme months of a shock that is under way."""
+    """Also holds the user's conditions and the months of an outlier episode that is under way."""
     quarters: Any
     """The positions of the quarters to predict."""
     latest: Any

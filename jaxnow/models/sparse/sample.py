@@ -7,9 +7,9 @@ import pandas as pd
 
 from jaxnow.data.panel import Panel
 from jaxnow.errors import OptionError
-from jaxnow.models.sparse.cleaning import local_means, without_strays
 from jaxnow.models.sparse.observations import Observations, observe
 from jaxnow.models.sparse.predictive import Problem
+from jaxnow.models.sparse.trends import local_means
 from jaxnow.runtime import padded_length
 
 MOST_QUARTERLY = 16
@@ -39,8 +39,8 @@ class Sample:
     notes: tuple[str, ...]
 
 
-def build_sample(panel: Panel, trend: int = 0, clip: bool = False) -> Sample:
-    """`trend` is the bandwidth of the series' means, 0 for constant ones; `clip` holds in stray values."""
+def build_sample(panel: Panel, trend: int = 0) -> Sample:
+    """`trend` is the bandwidth of the series' means, 0 for constant ones."""
     names, notes = _usable_series(panel)
     quarterly = [name for name in names if name in panel.quarterly]
     first = (panel.frame.index[0] - _LEAD_IN).asfreq("Q").asfreq("M", "start")
@@ -49,21 +49,19 @@ def build_sample(panel: Panel, trend: int = 0, clip: bool = False) -> Sample:
     weights = np.array([panel.data.info[name].weights for name in quarterly])
 
     scenario = panel.scenario.reindex(index=months, columns=names).astype(float)
-    if clip:
-        scenario = without_strays(panel, scenario)
-    calm = scenario.where(panel.calm.reindex_like(scenario).notna())
-    monthly_means = local_means(calm.to_numpy(), trend or np.inf)
+    estimation = scenario.where(panel.estimation_sample.reindex_like(scenario).notna())
+    monthly_means = local_means(estimation.to_numpy(), trend or np.inf)
     means = pd.DataFrame(monthly_means, months, names, copy=True)
     for column, own in enumerate(weights):
         monthly_means[:, column] /= own.sum()
         means.iloc[:, column] = np.convolve(np.pad(monthly_means[:, column], (4, 0), "edge"), own, "valid")
-    sds = (calm - means).std()
+    sds = (estimation - means).std()
 
     def arrays(frame: pd.DataFrame) -> Observations:
         values, count = frame.to_numpy(), len(quarterly)
         return observe(values[:, count:], values[2::3, :count], weights, _padded_width(len(names) - count))
 
-    standardised = (calm - means) / sds
+    standardised = (estimation - means) / sds
     quarters = panel.periods.asi8 - first.asfreq("Q").ordinal
     problem = Problem(
         estimation=arrays(standardised),
@@ -81,11 +79,11 @@ def _padded_width(series: int) -> int:
 
 
 def _usable_series(panel: Panel) -> tuple[list[str], tuple[str, ...]]:
-    calm, target = panel.calm, panel.target
+    estimation, target = panel.estimation_sample, panel.target
     # The sample is the target's, so that one long indicator does not push out all the others.
-    span = calm.loc[calm[target].first_valid_index() - 2 :].notna().any(axis=1).sum()
+    span = estimation.loc[estimation[target].first_valid_index() - 2 :].notna().any(axis=1).sum()
     monthly = panel.monthly
-    months = calm.count() * np.where(calm.columns.isin(monthly), 1, 3)
+    months = estimation.count() * np.where(estimation.columns.isin(monthly), 1, 3)
     short = [name for name in panel.names if name != target and 2 * months[name] < span]
     quarterly = [name for name in panel.quarterly if name not in (target, *short)]
     conditioned = {name for name, _ in panel.data.conditions}
@@ -97,7 +95,7 @@ def _usable_series(panel: Panel) -> tuple[list[str], tuple[str, ...]]:
 
     surplus: list[str] = []
     if len(quarterly) >= MOST_QUARTERLY:
-        closeness = calm[quarterly].corrwith(calm[target]).abs().fillna(0)
+        closeness = estimation[quarterly].corrwith(estimation[target]).abs().fillna(0)
         ranked = sorted(quarterly, key=lambda name: (name not in conditioned, -closeness[name]))
         surplus = [name for name in ranked[MOST_QUARTERLY - 1 :] if name not in conditioned]
     reasons = {

@@ -23,7 +23,7 @@ from jaxnow.models.tvp.weights import add_outcome, normalised
 from jaxnow.progress import progress
 from jaxnow.results.result import Estimate, Result
 
-_CODE = "jaxnow.models.tvp", "jaxnow.kernels", "jaxnow.data.panel", "jaxnow.data.shocks"
+_CODE = "jaxnow.models.tvp", "jaxnow.kernels", "jaxnow.data.panel", "jaxnow.data.outliers"
 
 
 class Weighted(NamedTuple):
@@ -94,7 +94,7 @@ class DMA(TimeVarying):
         past = list(past_datasets(data, self._quarters_back(periods)))
         space = self._space(panel, [then for _, then in past], notes)
         outcomes = data.quarters(data.target)
-        counted = set(outcomes.index) - panel.left_out_quarters
+        counted = set(outcomes.index) - panel.left_out_periods
         if isinstance(self.history, str):
             counted = {period for period in counted if period >= pd.Period(self.history, "Q")}
         wanted = [(back, then) for back, then in past if any(period - back in counted for period in periods)]

@@ -34,7 +34,7 @@ class Inputs:
 
     @cached_property
     def _frame(self) -> pd.DataFrame:
-        return self.panel.calm.reindex(columns=list(self.names))
+        return self.panel.estimation_sample.reindex(columns=list(self.names))
 
     @cached_property
     def center(self) -> np.ndarray:
@@ -85,7 +85,7 @@ class Inputs:
         asked = np.array([self.position(period) for period in periods])
         stop = max(asked.max() + 1, len(panel.scenario), 0 if until is None else self.position(until) + 1)
         length = padded_length(max(stop, self.room, _LEAST_ROOM))
-        values = self.standardised(panel.calm, length)
+        values = self.standardised(panel.estimation_sample, length)
         own_schemes, weights = self.schemes
         schemes = np.pad(own_schemes, (0, values.shape[1] - len(own_schemes)))
         seen, months = ~np.isnan(values), np.arange(length)
@@ -113,9 +113,9 @@ class Inputs:
     def _left_out(self, length: int) -> np.ndarray:
         """The months that were blanked. Their components are zeros, from which nothing may be learned."""
         monthly = list(self.panel.monthly)
-        blank = self.panel.calm[monthly].isna().all(axis=1) & self.panel.data.frame[monthly].notna().any(
-            axis=1
-        )
+        blank = self.panel.estimation_sample[monthly].isna().all(axis=1) & self.panel.data.frame[
+            monthly
+        ].notna().any(axis=1)
         return np.pad(blank.to_numpy(bool), (0, length - len(blank)))
 
     def _events(self, length: int, weights: np.ndarray) -> Events:

@@ -72,7 +72,7 @@ def _subsets(bits: int, count: int, random: np.random.Generator) -> np.ndarray:
 def most_correlated(panel: Panel, candidates: tuple[str, ...]) -> tuple[str, ...]:
     """The three monthly series whose quarters are most correlated with the target, of either sign."""
     target = panel.data.quarters(panel.target)
-    target = target[~target.index.isin(list(panel.left_out_quarters))]
+    target = target[~target.index.isin(list(panel.left_out_periods))]
     strength = {}
     for name in candidates:
         pair = target.align(panel.data.quarters(name), join="inner")

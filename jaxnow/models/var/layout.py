@@ -83,7 +83,7 @@ class Layout:
 
     @cached_property
     def active(self) -> np.ndarray:
-        """Which periods have an equation. A shock is skipped: to bridge it would take huge errors."""
+        """Which periods have an equation. An episode is skipped: to bridge it would take huge errors."""
         spoiled = np.convolve(self.index.isin(self.left_out), np.ones(self.lags + 1))[: len(self.table)]
         return (np.arange(len(self.table)) >= self.first) & (spoiled == 0)
 

@@ -163,8 +163,8 @@ class VAR(SampledModel):
         return outside.read_nowcasts(self.nowcasts, self.forecaster, panel) if self.nowcasts else {}
 
     def _layout(self, panel: Panel) -> tuple[Layout, list[str]]:
-        # Today's shock months are left out of estimation; forecasts take them as given.
-        table = tables.at_frequency(panel, panel.calm, self.mixed)[tables.ordered(panel)]
+        # The current episode's months are left out of estimation; forecasts take them as given.
+        table = tables.at_frequency(panel, panel.estimation_sample, self.mixed)[tables.ordered(panel)]
         # A growth rate's first whole quarter comes one late, and the plain VAR would regress on a guess.
         patience = int(not (self.mixed or self.drifting or self.volatility))
         table = tables.trimmed(table, patience)

@@ -38,10 +38,10 @@ def at_frequency(panel: Panel, frame: pd.DataFrame, mixed: bool) -> pd.DataFrame
 
 def left_out(panel: Panel, mixed: bool) -> pd.Index:
     """The periods in which something was published but the panel keeps nothing."""
-    published, calm = (
-        at_frequency(panel, f[list(panel.names)], mixed) for f in (panel.data.frame, panel.calm)
+    published, estimation = (
+        at_frequency(panel, f[list(panel.names)], mixed) for f in (panel.data.frame, panel.estimation_sample)
     )
-    return calm.index[published.notna().any(axis=1) & calm.isna().all(axis=1)]
+    return estimation.index[published.notna().any(axis=1) & estimation.isna().all(axis=1)]
 
 
 def trimmed(table: pd.DataFrame, patience: int) -> pd.DataFrame:

@@ -48,7 +48,7 @@ def test_the_least_band_follows_the_size_of_the_shock_and_fades():
     for period, months in (("2014Q1", factors[:5]), ("2014Q2", factors[3:])):
         expected = usual * np.sqrt(np.array([1, 4, 9, 4, 1]) @ (months**2 - 1) / 19)
         assert result.forecasts.at[period, "sd"] == pytest.approx(expected)
-    assert "The data of 2014-01 are those of a shock" in " ".join(result.notes)
+    assert "The data of 2014-01 are those of an outlier episode" in " ".join(result.notes)
     assert result.forecasts["mean"].equals(jn.Mean(outliers="none").fit(data).forecasts["mean"])
 
 
@@ -58,7 +58,7 @@ def test_the_least_band_follows_the_size_of_the_shock_and_fades():
 def test_bands_stay_the_models_own_without_a_shock_in_the_data(size, options):
     result = jn.Mean(**options).fit(alternating(size))
     assert result.forecasts["sd"].max() < 1.1 * result.history.std()
-    assert "shock" not in " ".join(result.notes)
+    assert "episode" not in " ".join(result.notes)
 
 
 @pytest.mark.parametrize("model", ["subset-midas:history=0", "subset-midas:history=0,preselect=5"])

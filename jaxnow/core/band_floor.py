@@ -1,7 +1,7 @@
-"""Bands while a shock is under way.
+"""A floor on the bands while an outlier episode is under way.
 
-Models are estimated on calm months, and so state a calm month's uncertainty. After Lenza and Primiceri
-(2020), all surprises in a month of a shock are taken to be larger by one factor, which then fades.
+Models are estimated on ordinary months, and so state an ordinary month's uncertainty. After Lenza and
+Primiceri (2020), all surprises in a month of an episode are taken to be larger by one factor, which then fades.
 """
 
 import dataclasses
@@ -10,21 +10,23 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from jaxnow.data.outliers import describe
 from jaxnow.data.panel import Panel
-from jaxnow.data.shocks import describe, month_sizes
 from jaxnow.results.distributions import stretched
 from jaxnow.results.result import Estimate, Predictive
 
 _PERSISTENCE = 0.8
 
 
-def allowing_for_shock(estimate: Estimate, panel: Panel) -> Estimate:
-    """`estimate` with no band narrower than the shock in `panel` allows, and a note that says so."""
-    least = least_sds(panel, panel.periods)
+def with_band_floor(estimate: Estimate, panel: Panel) -> Estimate:
+    """`estimate` with no band narrower than the episode in `panel` allows, and a note that says so."""
+    least = sd_floors(panel, panel.periods)
+    if not least:
+        return estimate
     figures = ", ".join(f"{sd:.2g} in {period}" for period, sd in least.items())
     note = (
-        f"The data of {describe(panel.current_shock)} are those of a shock, so the standard deviation "
-        f"is at least {figures} (outliers=none leaves the model's own)."
+        f"The data of {describe(panel.current_episode)} are those of an outlier episode, so the standard "
+        f"deviation is at least {figures} (outliers=none leaves the model's own)."
     )
     return dataclasses.replace(
         estimate,
@@ -34,17 +36,20 @@ def allowing_for_shock(estimate: Estimate, panel: Panel) -> Estimate:
     )
 
 
-def least_sds(panel: Panel, periods: Iterable[pd.Period]) -> dict[pd.Period, float]:
-    """The least standard deviation that a shock in today's data leaves each quarter. Empty in calm times."""
-    shock, periods = panel.current_shock, sorted(periods)
-    if shock.empty:
+def sd_floors(panel: Panel, periods: Iterable[pd.Period]) -> dict[pd.Period, float]:
+    """The least standard deviation of each period. Empty outside an outlier episode."""
+    episode, periods = panel.current_episode, sorted(periods)
+    if episode.empty:
         return {}
-    sizes = month_sizes(panel.data, panel.calm[list(panel.monthly)])[shock].dropna()
+    sizes = panel.episode_scales.dropna()
     factor, excess = 1.0, {}
-    for month in pd.period_range(shock[0], periods[-1].asfreq("M", "end")):
+    for month in pd.period_range(episode[0], periods[-1].asfreq("M", "end")):
         factor = max(sizes.get(month, 1), 1 + _PERSISTENCE * (factor - 1))
         excess[month] = factor**2 - 1
-    weights, usual = np.square(panel.data.info[panel.target].weights), panel.calm[panel.target].std()
+    weights, usual = (
+        np.square(panel.data.info[panel.target].weights),
+        panel.estimation_sample[panel.target].std(),
+    )
 
     def least(period: pd.Period) -> float:
         months = [excess.get(period.asfreq("M", "end") - lag, 0) for lag in range(len(weights))]

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import jaxnow as jn
-from jaxnow.data.shocks import parse_periods, shock_months
+from jaxnow.data.outliers import parse_periods
+from jaxnow.data.outliers.episodes import episode_months
 from tests.support import factor_economy
 
 SMALL = {"models": 32, "history": 0}
@@ -17,11 +18,11 @@ def sample():
 
 
 def test_the_rule_finds_2020_from_past_data_alone(sample):
-    flagged = sample.frame.index[shock_months(sample)]
+    flagged = sample.frame.index[episode_months(sample)]
     assert {"2020-03", "2020-04", "2020-05", "2020-06"} <= set(flagged.astype(str))
     assert set(flagged.year) == {2020}
     then = sample.as_of("2020-06-30")
-    assert list(then.frame.index[shock_months(then)]) == list(flagged[flagged <= "2020-05"])
+    assert list(then.frame.index[episode_months(then)]) == list(flagged[flagged <= "2020-05"])
 
 
 def test_todays_extremes_move_the_nowcast_and_every_month_is_sensible(sample):
