@@ -1,0 +1,137 @@
+"""Cells that look like errors in the data, and not like events in the economy.
+
+Only what the dataset knows on its date is used. An event moves many series and unsettles the
+periods around it; an error stands alone among calm neighbours, or is exact: a zero, a repeat, a
+power of ten.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from jaxnow.data import misprints, repeats
+from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, last_month
+from jaxnow.data.dataset import Dataset
+from jaxnow.data.misprints import Misprint
+from jaxnow.data.series import Member
+from jaxnow.data.transforms import lags_needed
+
+# From March to June 2020 series really did fall to zero, or rise tenfold.
+LOCKDOWN_MONTHS = range(602, 606)
+_UNSETTLED = 3.0
+_SHARE_UNSETTLED = 0.2
+
+
+class Suspect(NamedTuple):
+    """Values of one series that are probably wrong.
+
+    Attributes:
+        kind: "placeholder", "carried forward", "decimal point", "stray value" or "rebasing".
+        periods: their ordinals at the series' frequency; for a rebasing, the first on the new base.
+        value: the first of the values.
+        expected: the value beside them.
+    """
+
+    series: str
+    kind: str
+    periods: tuple[int, ...]
+    value: float
+    expected: float
+
+
+_FOUND: WeakKeyDictionary[Dataset, tuple[Suspect, ...]] = WeakKeyDictionary()
+
+
+def suspects(data: Dataset) -> tuple[Suspect, ...]:
+    """Placeholders, rows carried forward, slipped decimal points, stray values and rebasings."""
+    if data not in _FOUND:
+        _FOUND[data] = tuple(_search({name: data.members[name] for name in data.names}))
+    return _FOUND[data]
+
+
+def suspect_cells(data: Dataset) -> pd.DataFrame:
+    """Flags in the shape of `data.frame`: the transformed values that a suspect value enters."""
+    frame = data.frame
+    flags = np.zeros(frame.shape, bool)
+    for suspect in suspects(data):
+        member = data.members[suspect.series]
+        months = last_month(spoilt_periods(suspect, member), member.frequency)
+        flags[:, data.names.index(suspect.series)] |= np.isin(frame.index.asi8, months)
+    return pd.DataFrame(flags & frame.notna().to_numpy(), frame.index, frame.columns)
+
+
+def spoilt_periods(suspect: Suspect, member: Member) -> Ints:
+    """The periods whose transformed value draws on a suspect value, or spans a change of base."""
+    lags = lags_needed(member.transform, member.per_year)
+    if suspect.kind == "rebasing":
+        offsets = np.arange(max(lags, 1))
+    else:
+        offsets = np.array([0, lags]) if member.transform == "yoy" else np.arange(lags + 1)
+    return np.unique(np.add.outer(suspect.periods, offsets))
+
+
+def _search(members: Mapping[str, Member]) -> Iterator[Suspect]:
+    observed = {name: member.history.observations() for name, member in members.items()}
+    found = {name: misprints.search(values) for name, (_, values) in observed.items()}
+    for name, (periods, values) in observed.items():
+        for misprint in found[name]:
+            months = _months(periods[misprint.first], members[name].frequency)
+            if not _is_event(misprint, months, _moves_of_others(name, months, members, observed, found)):
+                cells = tuple(periods[misprint.first : misprint.stop].tolist())
+                yield Suspect(name, misprint.kind, cells, float(values[misprint.first]), misprint.expected)
+    for frequency in dict.fromkeys(member.frequency for member in members.values()):
+        alike = {name: observed[name] for name in members if members[name].frequency == frequency}
+        for name, kind, first, stop in repeats.search(alike):
+            periods, values = observed[name]
+            if not any(other.first < stop and first < other.stop for other in found[name]):
+                value = float(values[first])
+                yield Suspect(name, kind, tuple(periods[first:stop].tolist()), value, value)
+
+
+def _months(period: int, frequency: str) -> range:
+    return range(int(period) * MONTHS_IN[frequency], (int(period) + 1) * MONTHS_IN[frequency])
+
+
+def _moves_of_others(
+    name: str,
+    months: range,
+    members: Mapping[str, Member],
+    observed: Mapping[str, tuple[Ints, Floats]],
+    found: Mapping[str, list[Misprint]],
+) -> tuple[Floats, int]:
+    """The other series' largest changes in `months`, in their own large ones, and how many jump too.
+
+    A series with an exact error there says nothing about the economy, and is passed over.
+    """
+    sizes, jumps = [], 0
+    for other, (periods, values) in observed.items():
+        step = MONTHS_IN[members[other].frequency]
+        first, stop = periods.searchsorted([months[0] // step, months[-1] // step + 1])
+        if other == name or first == stop or first == 0:
+            continue
+        here = [misprint for misprint in found[other] if misprint.first < stop and first <= misprint.stop]
+        if here:
+            jumps += not any(misprint.exact for misprint in here)
+        elif (changes := misprints.relative_changes(values)) is not None:
+            sizes.append(np.abs(changes[first - 1 : stop - 1]).max())
+    return np.array(sizes), jumps
+
+
+def _is_event(misprint: Misprint, months: range, others: tuple[Floats, int]) -> bool:
+    """Whether the rest of the economy bears out a value that looks wrong by itself."""
+    sizes, jumps = others
+    unsettled = int((sizes > _UNSETTLED).sum())
+    calm = len(sizes) >= 2 and unsettled < _SHARE_UNSETTLED * len(sizes)
+    if months[0] <= LOCKDOWN_MONTHS[-1] and LOCKDOWN_MONTHS[0] <= months[-1]:
+        undone = misprint.kind == "decimal point" and misprint.confirmed
+        return not (misprint.exact and (undone or (calm and not unsettled)))
+    if misprint.exact:
+        return False
+    if jumps > len(sizes):
+        return True
+    return unsettled >= max(2, _SHARE_UNSETTLED * len(sizes)) if misprint.confirmed else not calm
