@@ -11,7 +11,10 @@ import numpy as np
 
 from jaxnow.data import timing
 from jaxnow.data.calendar import FINE_TO_COARSE, FREQUENCY_NAMES, MONTHS_IN, last_month, period_of, timestamp
+from jaxnow.data.components import check_components
 from jaxnow.data.dataset import Dataset
+from jaxnow.data.deflation import deflated
+from jaxnow.data.forms import Stated
 from jaxnow.data.history import NOTHING, History, spread
 from jaxnow.data.messages import listing
 from jaxnow.data.series import Catalog, Finer, Member, RawSeries
@@ -66,6 +69,10 @@ def choose(spec: Spec, catalogs: Sequence[Catalog], names: Sequence[str] | None)
                 chosen[name] = Choice(raw, source, source.defaults)
     if spec.target is not None and spec.target not in chosen:
         chosen = {spec.target: find(spec.target, {}, "target")} | chosen
+    for part, component in spec.components.items():
+        for name in (part, *component.indicators):
+            if name not in chosen:
+                chosen[name] = find(name, {}, "component" if name == part else f"indicator of {part}")
     if names is None:
         return chosen
     chosen |= {name: find(name, {}, "series") for name in names if name not in chosen}
@@ -98,15 +105,15 @@ def assemble(
         }
         spec = replace(spec, target=_guess_target([n for n in frequencies if frequencies[n] == "Q"], notes))
     chosen = choose(spec, catalogs, names)
-    for name, choice in chosen.items():
-        if choice.raw.problem:
-            raise DataError(choice.raw.problem)
-        chosen[name] = replace(choice, raw=_relabelled(name, choice))
+    chosen = {name: _readable(name, choice) for name, choice in chosen.items()}
     # Series left out count too, so that choosing fewer does not move the dates of the others.
     held = [raw for catalog in catalogs for raw in catalog.values() if raw.frequency != "A"]
     undated = [raw for raw in held if len(raw.history) and raw.history.days[-1] == NOTHING]
     edge = timing.ragged_edge(undated)
     members = {name: _member(name, choice, edge) for name, choice in chosen.items()}
+    for name, choice in chosen.items():
+        if _has_deflator(name, choice):
+            members[name] = _in_real_terms(name, members[name], choice, spec, catalogs, edge)
     if spec.target is not None:
         members[spec.target] = _as_target(spec.target, members[spec.target])
     histories = [m.history for m in members.values()] + [m.finer.history for m in members.values() if m.finer]
@@ -116,7 +123,42 @@ def assemble(
     for name, member in members.items():
         _check_logarithm(name, member, spec.start)
     notes = notes + _assumptions(members, chosen)
-    return Dataset(members, max(days), spec.start, tuple(dict.fromkeys(notes)), spec.label)
+    check_components(spec.components, {name: m.frequency for name, m in members.items()}, spec.target)
+    return Dataset(
+        members,
+        max(days),
+        spec.start,
+        tuple(dict.fromkeys(notes)),
+        spec.label,
+        model=spec.model,
+        _components=spec.components,
+    )
+
+
+def _readable(name: str, choice: Choice) -> Choice:
+    if choice.raw.problem:
+        raise DataError(choice.raw.problem)
+    return replace(choice, raw=_relabelled(name, choice))
+
+
+def _has_deflator(name: str, choice: Choice) -> bool:
+    """A source's default deflator is not divided by itself."""
+    deflator = choice.settings.get("deflator")
+    return bool(deflator) and not deflator == name == choice.source.defaults.get("deflator")
+
+
+def _in_real_terms(
+    name: str, member: Member, choice: Choice, spec: Spec, catalogs: Sequence[Catalog], edge: int | None
+) -> Member:
+    """The deflator need not be among the series that models get."""
+    deflator = choice.settings["deflator"]
+    try:
+        prices = _readable(deflator, choose(spec, catalogs, [deflator])[deflator])
+    except DataError as error:
+        raise DataError(f"The deflator of {name}: {error}") from None
+    if _has_deflator(deflator, prices):
+        raise DataError(f"The deflator of {name}, {deflator}, has a deflator itself. Name a price index.")
+    return deflated(name, member, deflator, _member(deflator, prices, edge))
 
 
 def _relabelled(name: str, choice: Choice) -> RawSeries:
@@ -175,7 +217,15 @@ def _member(name: str, choice: Choice, edge: int | None) -> Member:
         settings.get("core", False),
         finer=finer,
         source=choice.source.label,
-        title=raw.title,
+        title=settings.get("title", raw.title),
+        unit=settings.get("unit"),
+        stated=Stated(
+            settings.get("form"),
+            settings.get("cumulative"),
+            settings.get("seasonal"),
+            float(settings.get("scale", 1)),
+            choice.source.options.fiscal_year_start,
+        ),
     )
 
 

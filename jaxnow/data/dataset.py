@@ -25,6 +25,7 @@ from jaxnow.data.calendar import (
     period_of,
     timestamp,
 )
+from jaxnow.data.components import Component
 from jaxnow.data.history import trim
 from jaxnow.data.messages import listing, notes_of_the_day
 from jaxnow.data.series import Member, SeriesInfo
@@ -48,6 +49,9 @@ class Dataset:
     _window: int | None = None
     _replaced: pd.DataFrame | None = None
     _conditions: dict[tuple[str, pd.Period], float] = field(default_factory=dict)
+    model: str | None = None
+    """The spec's model, for a command that names none."""
+    _components: dict[str, Component] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -102,6 +106,18 @@ class Dataset:
     def members(self) -> Mapping[str, Member]:
         """Every series with its history, annual ones too."""
         return MappingProxyType(self._members)
+
+    @property
+    def components(self) -> Mapping[str, Component]:
+        """The parts of the target, each with those of its indicators that are in the data.
+
+        A part whose own series was not selected stays listed, since the rest do not add up without it.
+        """
+        return MappingProxyType({name: part.among(self._members) for name, part in self._components.items()})
+
+    def title(self, name: str) -> str:
+        """What people call a series: its title in the spec or the file, or else its name."""
+        return self._member(name, annual=True).title or name
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -293,7 +309,12 @@ class Dataset:
         """Equal for two datasets that know the same on every date."""
         members = [self._members[name] for name in self.names]
         header = self.fingerprint, self._start, self._window, [m.codes for m in members]
-        return digest(header, *(_canonical(array) for m in members for array in m.history.arrays()))
+        # Only where there are any, so that the fingerprints in stored backtests stay valid.
+        steps = [
+            (name, m.stated.steps) for name, m in zip(self.names, members, strict=True) if m.stated.steps
+        ]
+        extras = [extra for extra in (steps, list(self.components.items())) if extra]
+        return digest(header, *extras, *(_canonical(array) for m in members for array in m.history.arrays()))
 
     def _member(self, name: str, annual: bool = False) -> Member:
         if name not in self._members:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxnow.data.calendar import MONTHS_IN, Floats, last_day
+from jaxnow.data.forms import Stated
 from jaxnow.data.history import NOTHING, History
 from jaxnow.data.transforms import (
     LEVELS,
@@ -54,6 +55,9 @@ class SeriesInfo:
     core: bool
     group: str | None
     aggregation: str
+    # Words for readers change no figure, so they stay out of the repr, of which fingerprints are made.
+    title: str | None = field(default=None, repr=False, compare=False)
+    unit: str | None = field(default=None, repr=False, compare=False)
 
     @property
     def weights(self) -> tuple[float, ...]:
@@ -86,6 +90,10 @@ class Member:
     finer: Finer | None = None
     source: str = ""
     title: str | None = None
+    unit: str | None = None
+    stated: Stated = field(default_factory=Stated)
+    deflator: str | None = None
+    """The series by which `history` has been divided."""
 
     def until(self, day: int) -> Member:
         history = self.history.until(day)
@@ -134,7 +142,9 @@ class Member:
         aggregation = self.aggregation or ("growth" if growth else "mean")
         lag_days = self._recent_lag() if self.lag_days is None else self.lag_days
         core = self.core or self.is_target
-        return SeriesInfo(self.frequency, self.transform, lag_days, core, self.group, aggregation)
+        return SeriesInfo(
+            self.frequency, self.transform, lag_days, core, self.group, aggregation, self.title, self.unit
+        )
 
     def transformed(self, publication: int = -1) -> tuple[int, Floats]:
         """The first period and the transformed values of one publication."""

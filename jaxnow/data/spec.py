@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 import os
 import re
 import tomllib
@@ -14,6 +15,8 @@ from typing import Any
 import pandas as pd
 
 from jaxnow.data.calendar import FREQUENCY_NAMES, day_number, month_of
+from jaxnow.data.components import KINDS, Component
+from jaxnow.data.forms import FORMS
 from jaxnow.data.messages import listing
 from jaxnow.data.options import ReadOptions
 from jaxnow.data.readers.text import decode
@@ -22,7 +25,18 @@ from jaxnow.errors import DataError, JaxnowError, nearest
 
 Settings = dict[str, Any]
 
-SERIES_KEYS = ("transform", "lag_days", "core", "group", "frequency", "aggregation", "replay")
+SERIES_KEYS: tuple[str, ...] = (
+    "transform",
+    "lag_days",
+    "core",
+    "group",
+    "frequency",
+    "aggregation",
+    "replay",
+)
+SERIES_KEYS += ("unit", "deflator", "seasonal", "cumulative", "form", "scale")
+_TOP_KEYS = ("target", "start", "label", "model", "source", "series", "components")
+_SOURCE_KEYS = ("path", "select", "recode", "prefix", "fiscal_year_start", "fiscal_year_named_by")
 _READ_KEYS = ("date_order", "decimal", "encoding", "sheet")
 _FREQUENCIES = {word: code for code, word in FREQUENCY_NAMES.items()} | {"yearly": "A", "y": "A"}
 _FREQUENCIES |= {code.lower(): code for code in FREQUENCY_NAMES}
@@ -55,6 +69,8 @@ class Spec:
     target: str | None = None
     start: int | None = None
     label: str | None = None
+    model: str | None = None
+    components: dict[str, Component] = field(default_factory=dict)
 
     @property
     def takes_everything(self) -> bool:
@@ -66,18 +82,21 @@ def read_spec(path: Path, options: ReadOptions) -> Spec:
     try:
         text = decode(path.read_bytes(), None)[0]
         table = tomllib.loads(re.sub(r"\r\n?", "\n", text).replace("\xa0", " "))
-        _check_keys(table, ("target", "start", "label", "source", "series"), "the top of the spec")
+        _check_keys(table, _TOP_KEYS, "the top of the spec")
         sources = table.get("source")
         sources = [sources] if isinstance(sources, dict) else sources
         if not isinstance(sources, list) or not sources:
             raise DataError('there is no [[source]] with a path = "file.csv".')
         entries = _typed(table, "series", dict, "a table") or {}
+        parts = _typed(table, "components", dict, "a table") or {}
         return Spec(
             tuple(_source(entry, path.parent, options) for entry in sources),
             {name: series_settings(name, entry) for name, entry in entries.items()},
             _typed(table, "target", str, "a name in quotes"),
             start_month(table["start"]) if "start" in table else None,
             _typed(table, "label", str, "text in quotes"),
+            _typed(table, "model", str, 'a model in quotes, such as "dfm:factors=2"'),
+            {name: _component(name, entry) for name, entry in parts.items()},
         )
     except tomllib.TOMLDecodeError as error:
         hint = " Write paths with /." if "\\" in str(error) or "hex" in str(error) else ""
@@ -104,20 +123,25 @@ def series_settings(name: str, entry: object) -> Settings:
         raise DataError(f'series {name} must be a table such as {{ transform = "dlog" }}.')
     if any(isinstance(value, Mapping) for value in entry.values()):
         raise DataError(f"series {name}: put a name that has dots in quotes.")
-    _check_keys(entry, ("from", *SERIES_KEYS), f"series {name}")
+    _check_keys(entry, ("from", "title", *SERIES_KEYS), f"series {name}")
     return checked_settings(entry, f"series {name}")
 
 
 def checked_settings(entry: Mapping[str, Any], where: str) -> Settings:
     settings = dict(entry)
     try:
-        for key in ("from", "group", "transform", "frequency", "aggregation"):
+        for key in ("from", "group", "transform", "frequency", "aggregation", "title", "unit", "deflator"):
             _typed(entry, key, str, "text in quotes")
-        for key in ("core", "replay"):
+        for key in ("core", "replay", "cumulative"):
             _typed(entry, key, bool, "true or false")
         lag = _typed(entry, "lag_days", int, "a whole number of days")
         if lag is not None and not -366 <= lag <= 3660:
             raise DataError(f"lag_days must be between -366 and 3660, not {lag}.")
+        if not isinstance(seasonal := entry.get("seasonal", False), bool) and seasonal != "x13":
+            raise DataError(f'seasonal must be true, false or "x13", not {seasonal!r}.')
+        _positive(entry, "scale")
+        if "form" in entry:
+            _check_choice(entry["form"], tuple(FORMS), "form")
         if "transform" in entry:
             _check_choice(entry["transform"], TRANSFORMS, "transform")
         if "aggregation" in entry:
@@ -134,7 +158,7 @@ def checked_settings(entry: Mapping[str, Any], where: str) -> Settings:
 def _source(entry: Any, folder: Path, options: ReadOptions) -> Source:
     if not isinstance(entry, dict):
         raise DataError('write each source as [[source]], followed by path = "file.csv".')
-    _check_keys(entry, ("path", "select", "recode", "prefix", *SERIES_KEYS, *_READ_KEYS), "[[source]]")
+    _check_keys(entry, (*_SOURCE_KEYS, *SERIES_KEYS, *_READ_KEYS), "[[source]]")
     paths = _texts(entry, "path", "a path in quotes, or a list of them")
     if not paths or not all(paths):
         raise DataError('a [[source]] lacks its path = "file.csv".')
@@ -142,6 +166,10 @@ def _source(entry: Any, folder: Path, options: ReadOptions) -> Source:
     for transform in (*recode, *recode.values()):
         _check_choice(transform, TRANSFORMS, "transform")
     reading = {key: _typed(entry, key, str, "text in quotes") for key in _READ_KEYS if key in entry}
+    if "fiscal_year_start" in entry:
+        reading["fiscal_year_start"] = _typed(entry, "fiscal_year_start", int, "a month from 1 to 12")
+    if "fiscal_year_named_by" in entry:
+        reading["fiscal_year_named_by"] = _typed(entry, "fiscal_year_named_by", str, '"start" or "end"')
     return Source(
         tuple(folder / os.path.expanduser(path.replace("\\", "/")) for path in paths),
         ReadOptions(**vars(options) | reading),
@@ -150,6 +178,29 @@ def _source(entry: Any, folder: Path, options: ReadOptions) -> Source:
         checked_settings({k: entry[k] for k in SERIES_KEYS if k in entry}, f"source {paths[0]}"),
         _typed(entry, "prefix", str, "text in quotes") or "",
     )
+
+
+def _component(name: str, entry: object) -> Component:
+    if not isinstance(entry, Mapping):
+        raise DataError(f'component {name} must be a table such as {{ indicators = ["sales"] }}.')
+    _check_keys(entry, ("indicators", "sign", "kind", "weight"), f"component {name}")
+    try:
+        indicators = _texts(entry, "indicators", 'a list of names such as ["sales"]') or ()
+        if (sign := _typed(entry, "sign", int, "1 or -1")) not in (None, 1, -1):
+            raise DataError(f"sign must be 1 or -1, not {sign}.")
+        _check_choice(kind := entry.get("kind", "growth"), KINDS, "kind")
+        return Component(tuple(dict.fromkeys(indicators)), sign or 1, kind, _positive(entry, "weight"))
+    except DataError as error:
+        raise DataError(f"component {name}: {error}") from None
+
+
+def _positive(table: Mapping[str, Any], key: str) -> float | None:
+    if key not in table:
+        return None
+    value = table[key]
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < math.inf:
+        raise DataError(f"{key} must be a positive number, not {value!r}.")
+    return float(value)
 
 
 def _texts(table: Mapping[str, Any], key: str, expected: str) -> tuple[str, ...] | None:
