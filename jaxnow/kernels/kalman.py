@@ -1,53 +1,55 @@
-"""Kalman filter, smoothers and likelihood for a linear Gaussian state-space model.
-
-    x[t] = state_offset[t] + transition[t] x[t-1] + N(0, state_noise[t])
-    y[t] = obs_offset[t] + design[t] x[t] + N(0, diag(obs_noise[t]))
+"""Kalman filter, smoothers and likelihood for a linear Gaussian `StateSpace`.
 
 Observations are taken one at a time (Koopman and Durbin, 2000) and the smoother is de Jong's backward
-recursion, so no matrix is ever inverted. Any pattern of missing values (NaN), singular state noise and
+recursion, so no covariance is ever inverted. Any pattern of missing values (NaN), singular state noise and
 zero measurement noise therefore need no special care and no jitter.
+
+With `parallel`, every function takes log2(T) wide rounds in place of T steps, for accelerators. One case
+is beyond it and gives NaN: an observation with no noise, and no state shock of its own period, that still
+brings news (such as the exact value of a lag that was never seen).
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
-from jaxnow.kernels import Values
-from jaxnow.kernels.small import cholesky, matvec, symmetric
+from jaxnow.kernels import kalman_parallel
+from jaxnow.kernels.kalman_steps import (
+    Filtered,
+    StateSpace,
+    filter_period,
+    innovations,
+    score_before,
+    smooth_period,
+)
+from jaxnow.kernels.recursions import at_period, linear_recursion
+from jaxnow.kernels.small import batched_matmul, cholesky, matvec, symmetric
 
+__all__ = [
+    "Filtered",
+    "Smoothed",
+    "StateSpace",
+    "kalman_filter",
+    "kalman_smoother",
+    "log_likelihood",
+    "simulate",
+    "simulation_smoother",
+    "smoothed_means",
+    "smoothed_scores",
+]
 
-class StateSpace(NamedTuple):
-    """System arrays lead with a time axis of length 1 (constant) or T.
-
-    The initial mean and covariance describe the state one period before the first observation.
-    """
-
-    transition: Values  # (1 | T, m, m)
-    state_noise: Values  # (1 | T, m, m)
-    design: Values  # (1 | T, n, m)
-    obs_noise: Values  # (1 | T, n)
-    initial_mean: Values  # (m,)
-    initial_cov: Values  # (m, m)
-    state_offset: Values | None = None  # (1 | T, m)
-    obs_offset: Values | None = None  # (1 | T, n)
-
-
-class Filtered(NamedTuple):
-    means: Array  # (T, m), given y[..t]
-    covs: Array  # (T, m, m)
-    predicted_means: Array  # (T, m), given y[..t-1]
-    predicted_covs: Array  # (T, m, m)
-    errors: Array  # (T, n), each given all earlier observations; 0 where unused
-    precisions: Array  # (T, n), inverse variances of the errors; 0 where unused
-    gains: Array  # (T, n, m)
-    log_likelihood: Array
+_jit = partial(jax.jit, static_argnames="parallel")
 
 
 class Smoothed(NamedTuple):
-    means: Array  # (T, m), given all of y
+    """The states' moments given all observations."""
+
+    means: Array  # (T, m)
     covs: Array  # (T, m, m)
     lag_covs: Array  # (T, m, m), Cov(x[t], x[t-1])
     initial_mean: Array  # (m,)
@@ -55,136 +57,195 @@ class Smoothed(NamedTuple):
     log_likelihood: Array
 
 
-def _at(array: Array, t: Array) -> Array:
-    return array[0] if array.shape[0] == 1 else array[t]
+def _checked(system: StateSpace, observations: Array) -> tuple[StateSpace, Array]:
+    """Both in one floating-point type. Shapes that would broadcast to a wrong model are refused."""
+    if jnp.ndim(observations) != 2 or not len(observations) or jnp.ndim(system.initial_mean) != 1:
+        raise ValueError(
+            f"observations must be (periods, series) and initial_mean (states,), not "
+            f"{jnp.shape(observations)} and {jnp.shape(system.initial_mean)}"
+        )
+    (periods, n), m = observations.shape, len(system.initial_mean)
+    by_period = {"transition": (m, m), "state_noise": (m, m), "design": (n, m), "obs_noise": (n,)}
+    for name, wanted in (by_period | {"state_offset": (m,), "obs_offset": (n,)}).items():
+        array = getattr(system, name)
+        if array is not None and jnp.shape(array) not in ((1, *wanted), (periods, *wanted)):
+            raise ValueError(
+                f"{name} has shape {jnp.shape(array)}, but needs a leading time axis of 1 or {periods} "
+                f"and then {wanted}, for {n} series and {m} states"
+            )
+    if jnp.shape(system.initial_cov) != (m, m):
+        raise ValueError(f"initial_cov has shape {jnp.shape(system.initial_cov)}, but needs {(m, m)}")
+    dtype = jnp.result_type(float, observations, *jax.tree.leaves(system))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), (system, observations))
 
 
-def _check_time_axes(system: StateSpace, periods: int) -> None:
-    for name, rank in (("transition", 3), ("state_noise", 3), ("design", 3), ("obs_noise", 2)):
-        shape = getattr(system, name).shape
-        if len(shape) != rank or shape[0] not in (1, periods):
-            raise ValueError(f"{name} has shape {shape}, but needs a leading time axis of 1 or {periods}")
+@_jit
+def kalman_filter(
+    system: StateSpace, observations: Float[Array, "periods series"], parallel: bool = False
+) -> Filtered:
+    """The states' moments given the observations so far.
 
+    With transition F, state noise Q and offset c, each period predicts
 
-@jax.jit
-def kalman_filter(system: StateSpace, observations: Array) -> Filtered:
-    """Filter `observations` (T, n). One that earlier ones determine exactly adds nothing."""
-    _check_time_axes(system, len(observations))
-    if system.obs_offset is not None:
-        observations = observations - system.obs_offset
-    seen = ~jnp.isnan(observations)
-    observations = jnp.where(seen, observations, 0)
-    rounding = 64 * jnp.finfo(observations.dtype).eps
+        a = F a + c,    P = F P F' + Q
 
-    def observe(state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple, tuple]:
-        mean, cov = state
-        value, present, loading, noise, floor = row
-        cross = matvec(cov, loading)
-        variance = (cross * loading).sum() + noise
-        # Written so that a NaN variance counts as used, and shows in the result.
-        used = present & ~((noise == 0) & (variance <= floor))
-        precision = jnp.where(used, 1 / jnp.where(used, variance, 1), 0)
-        error = jnp.where(used, value - (loading * mean).sum(), 0)
-        gain = cross * precision
-        return (mean + gain * error, cov - gain[:, None] * cross), (error, precision, gain)
+    and then takes each observed value y, with its row z of the design, noise h and offset d:
 
-    def step(state: tuple[Array, Array], t: Array) -> tuple[tuple, tuple]:
-        transition, design = _at(system.transition, t), _at(system.design, t)
-        mean = matvec(transition, state[0])
-        if system.state_offset is not None:
-            mean = mean + _at(system.state_offset, t)
-        cov = symmetric(transition @ state[1] @ transition.T + _at(system.state_noise, t))
-        floors = rounding * matvec(design**2, lax.stop_gradient(jnp.abs(jnp.diagonal(cov))))
-        rows = observations[t], seen[t], design, _at(system.obs_noise, t), floors
-        updated, innovations = lax.scan(observe, (mean, cov), rows)
-        return updated, (*updated, mean, cov, *innovations)
+        v = y - d - z'a,    f = z'P z + h,    k = P z / f,    a = a + k v,    P = P - k k' f
 
-    start = system.initial_mean, system.initial_cov
-    paths = lax.scan(step, start, jnp.arange(len(observations)))[1]
+    Args:
+        system: the model.
+        observations: NaN where missing. A value that earlier ones determine exactly adds nothing.
+        parallel: whether to run in parallel over time, which suits accelerators.
+
+    Returns:
+        Filtered and predicted moments, each value's v, 1 / f and k, and the log likelihood.
+    """
+    system, observations = _checked(system, observations)
+
+    def step(state: tuple[Array, ...], t: Array) -> tuple[tuple, tuple]:
+        found = filter_period(system, observations, t, *state)
+        return found[:2], found
+
+    if parallel:
+        paths = kalman_parallel.filter_paths(system, observations)
+    else:
+        paths = lax.scan(step, (system.initial_mean, system.initial_cov), jnp.arange(len(observations)))[1]
     errors, precisions = paths[4:6]
     used = precisions != 0
-    terms = jnp.log(jnp.where(used, precisions, 1)) - errors**2 * precisions - used * math.log(2 * math.pi)
+    terms = jnp.log(jnp.where(used, precisions / (2 * math.pi), 1)) - errors**2 * precisions
     return Filtered._make((*paths, terms.sum() / 2))
 
 
-@jax.jit
-def log_likelihood(system: StateSpace, observations: Array) -> Array:
-    return kalman_filter(system, observations).log_likelihood
+@_jit
+def log_likelihood(
+    system: StateSpace, observations: Float[Array, "periods series"], parallel: bool = False
+) -> Float[Array, ""]:
+    """The log density of the observed values, -Σ (log 2π f + v² / f) / 2 in `kalman_filter`'s terms."""
+    return kalman_filter(system, observations, parallel).log_likelihood
 
 
-@jax.jit
-def smoothed_means(system: StateSpace, observations: Array) -> Array:
-    """E(x[t] | y) as (T, m), without the cost of the covariances."""
-    filtered = kalman_filter(system, observations)
-
-    def unobserve(score: Array, row: tuple[Array, ...]) -> tuple[Array, None]:
-        loading, scaled_error, gain = row
-        return score + loading * (scaled_error - (gain * score).sum()), None
+def _scores(system: StateSpace, filtered: Filtered, parallel: bool) -> Array:
+    if parallel:
+        return kalman_parallel.backward_paths(system, filtered, with_information=False)[0]
 
     def step(score: Array, t: Array) -> tuple[Array, Array]:
-        rows = _at(system.design, t), filtered.errors[t] * filtered.precisions[t], filtered.gains[t]
-        score = lax.scan(unobserve, score, rows, reverse=True)[0]
-        mean = filtered.predicted_means[t] + matvec(filtered.predicted_covs[t], score)
-        return matvec(_at(system.transition, t).T, score), mean
+        rows = innovations(system, filtered, t)
+        score = lax.scan(lambda score, row: (score_before(score, row), None), score, rows, reverse=True)[0]
+        return matvec(at_period(system.transition, t).T, score), score
 
-    return lax.scan(step, jnp.zeros_like(system.initial_mean), jnp.arange(len(observations)), reverse=True)[1]
+    return lax.scan(step, jnp.zeros_like(system.initial_mean), jnp.arange(len(filtered.means)), reverse=True)[
+        1
+    ]
 
 
-@jax.jit
-def kalman_smoother(system: StateSpace, observations: Array) -> Smoothed:
-    filtered = kalman_filter(system, observations)
-    earlier_covs = jnp.concatenate([system.initial_cov[None], filtered.covs[:-1]])
-
-    def unobserve(state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple, None]:
-        score, information = state
-        loading, error, precision, gain = row
-        pulled = matvec(information, gain)
-        half = pulled - loading * (precision + (gain * pulled).sum()) / 2
-        information = information - half[:, None] * loading - loading[:, None] * half
-        return (score + loading * (error * precision - (gain * score).sum()), information), None
+def _scores_and_information(system: StateSpace, filtered: Filtered, parallel: bool) -> tuple[Array, ...]:
+    if parallel:
+        return kalman_parallel.backward_paths(system, filtered, with_information=True)
 
     def step(state: tuple[Array, Array], t: Array) -> tuple[tuple, tuple]:
-        rows = _at(system.design, t), filtered.errors[t], filtered.precisions[t], filtered.gains[t]
-        score, information = lax.scan(unobserve, state, rows, reverse=True)[0]
-        transition, predicted = _at(system.transition, t), filtered.predicted_covs[t]
-        remaining = jnp.eye(len(score), dtype=score.dtype) - predicted @ information
-        mean = filtered.predicted_means[t] + matvec(predicted, score)
-        moments = mean, symmetric(remaining @ predicted), remaining @ transition @ earlier_covs[t]
-        return (matvec(transition.T, score), symmetric(transition.T @ information @ transition)), moments
+        score, information = smooth_period(*state, innovations(system, filtered, t))
+        transition = at_period(system.transition, t)
+        earlier = symmetric(batched_matmul(batched_matmul(transition.T, information), transition))
+        return (matvec(transition.T, score), earlier), (score, information)
 
     start = jnp.zeros_like(system.initial_mean), jnp.zeros_like(system.initial_cov)
-    (score, information), paths = lax.scan(step, start, jnp.arange(len(observations)), reverse=True)
-    prior = system.initial_cov
-    initial = system.initial_mean + prior @ score, prior - prior @ information @ prior
-    return Smoothed._make((*paths, *initial, filtered.log_likelihood))
+    return lax.scan(step, start, jnp.arange(len(filtered.means)), reverse=True)[1]
 
 
-def simulate(key: Array, system: StateSpace, periods: int) -> tuple[Array, Array]:
-    """Draw states (T, m) and observations (T, n) from the model."""
+@_jit
+def smoothed_scores(
+    system: StateSpace, observations: Float[Array, "periods series"], parallel: bool = False
+) -> Float[Array, "periods states"]:
+    """The disturbance smoother: r[t] of `kalman_smoother`.
+
+    The state shock of period t has the mean `state_noise[t] @ r[t]` given all observations. If that shock
+    is `impact @ e` for standard normal e, then e has the mean `impact.T @ r[t]`.
+    """
+    system, observations = _checked(system, observations)
+    return _scores(system, kalman_filter(system, observations, parallel), parallel)
+
+
+@_jit
+def smoothed_means(
+    system: StateSpace, observations: Float[Array, "periods series"], parallel: bool = False
+) -> Float[Array, "periods states"]:
+    """E(x[t] | y) of `kalman_smoother`, without the cost of the covariances."""
+    system, observations = _checked(system, observations)
+    filtered = kalman_filter(system, observations, parallel)
+    return filtered.predicted_means + matvec(filtered.predicted_covs, _scores(system, filtered, parallel))
+
+
+@_jit
+def kalman_smoother(
+    system: StateSpace, observations: Float[Array, "periods series"], parallel: bool = False
+) -> Smoothed:
+    """The states' moments given all observations (Durbin and Koopman 2012, section 6.4).
+
+    In `kalman_filter`'s terms, and from r = 0 and N = 0 after the last value, each value in reverse gives
+
+        L = I - k z',    r = z v / f + L'r,    N = z z' / f + L'N L
+
+    With the predicted moments a and P of that period, and before r = F'r and N = F'N F lead to the
+    previous one,
+
+        E(x[t] | y) = a + P r,    Var(x[t] | y) = P - P N P
+
+    Args:
+        system: the model.
+        observations: NaN where missing. Rows of NaN at the end give forecasts.
+        parallel: whether to run in parallel over time, which suits accelerators.
+    """
+    system, observations = _checked(system, observations)
+    filtered, times = kalman_filter(system, observations, parallel), batched_matmul
+    scores, information = _scores_and_information(system, filtered, parallel)
+    predicted = filtered.predicted_covs
+    remaining = jnp.eye(scores.shape[1], dtype=scores.dtype) - times(predicted, information)
+    # Cov(x[t], x[t-1]) given the observations before t.
+    crossed = times(system.transition, jnp.concatenate([system.initial_cov[None], filtered.covs[:-1]]))
+    return Smoothed(
+        means=filtered.predicted_means + matvec(predicted, scores),
+        covs=symmetric(times(remaining, predicted)),
+        lag_covs=times(remaining, crossed),
+        initial_mean=system.initial_mean + matvec(crossed[0].T, scores[0]),
+        initial_cov=system.initial_cov - times(times(crossed[0].T, information[0]), crossed[0]),
+        log_likelihood=filtered.log_likelihood,
+    )
+
+
+def simulate(
+    key: Array, system: StateSpace, periods: int, parallel: bool = False
+) -> tuple[Float[Array, "periods states"], Float[Array, "periods series"]]:
+    """Draw states and observations from the model."""
+    dtype = jnp.result_type(float, *jax.tree.leaves(system))
+    system, blank = _checked(system, jnp.zeros((periods, jnp.shape(system.obs_noise)[-1]), dtype))
     first, state_key, obs_key = jax.random.split(key, 3)
-    dtype, size = system.initial_mean.dtype, len(system.initial_mean)
+    size = len(system.initial_mean)
     root = cholesky(system.initial_cov, semidefinite=True)
     start = system.initial_mean + matvec(root, jax.random.normal(first, (size,), dtype))
     roots = cholesky(system.state_noise, semidefinite=True)
     shocks = matvec(roots, jax.random.normal(state_key, (periods, size), dtype))
     if system.state_offset is not None:
         shocks = shocks + system.state_offset
-
-    def step(state: Array, t: Array) -> tuple[Array, Array]:
-        state = matvec(_at(system.transition, t), state) + shocks[t]
-        return state, state
-
-    states = lax.scan(step, start, jnp.arange(periods))[1]
-    noise = jnp.sqrt(system.obs_noise) * jax.random.normal(obs_key, (periods, system.design.shape[1]), dtype)
-    observations = matvec(system.design, states) + noise
+    states = linear_recursion(system.transition, shocks, start, parallel=parallel)
+    exact = system.obs_noise == 0  # where the root's derivative is infinite
+    sds = jnp.where(exact, 0, jnp.sqrt(jnp.where(exact, 1, system.obs_noise)))
+    observations = matvec(system.design, states) + sds * jax.random.normal(obs_key, blank.shape, dtype)
     return states, observations if system.obs_offset is None else observations + system.obs_offset
 
 
-@jax.jit
-def simulation_smoother(key: Array, system: StateSpace, observations: Array) -> Array:
-    """One draw of the states (T, m) given the observations (Durbin and Koopman, 2002)."""
-    states, simulated = simulate(key, system, len(observations))
+@_jit
+def simulation_smoother(
+    key: Array, system: StateSpace, observations: Float[Array, "periods series"], parallel: bool = False
+) -> Float[Array, "periods states"]:
+    """One draw of all states given the observations (Durbin and Koopman, 2002).
+
+    With states x⁺ and observations y⁺ from `simulate`, the draw is x⁺ + E(x | y) - E(x | y⁺). A key gives
+    the same draw whether `parallel` or not.
+    """
+    system, observations = _checked(system, observations)
+    states, simulated = simulate(key, system, len(observations), parallel)
     centred = system._replace(
         initial_mean=jnp.zeros_like(system.initial_mean), state_offset=None, obs_offset=None
     )
-    return states + smoothed_means(centred, observations - simulated)
+    return states + smoothed_means(centred, observations - simulated, parallel)

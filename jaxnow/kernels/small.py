@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 _UNROLL_UP_TO = 6
+_FUSE_PRODUCTS_UP_TO = 12
 
 
 def fusion_barrier(values: Array) -> Array:
@@ -38,6 +39,13 @@ def total(terms: Iterable[Array]) -> Array:
 def matmul(left: Array, right: Array) -> Array:
     """`left @ right` for (..., i, j) and (..., j, k), as one fused loop at full precision."""
     return (left[..., :, :, None] * right[..., None, :, :]).sum(-2)
+
+
+def batched_matmul(left: Array, right: Array) -> Array:
+    """`left @ right` for wide batches: fused with its neighbours if small, else the library's product."""
+    if left.shape[-1] <= _FUSE_PRODUCTS_UP_TO:
+        return matmul(left, right)
+    return jnp.matmul(left, right, precision="highest")
 
 
 def matvec(matrix: Array, vector: Array) -> Array:
@@ -110,3 +118,30 @@ def inverse_psd(matrix: Array) -> Array:
     identity = jnp.broadcast_to(jnp.eye(matrix.shape[-1], dtype=matrix.dtype), matrix.shape)
     root = solve_lower(fusion_barrier(cholesky(matrix)), identity)
     return matmul(root.mT, root)
+
+
+def solve_general(matrix: Array, right: Array) -> Array:
+    """Solve `matrix @ x = right` (..., n, m) for any regular matrix. A TPU has no float64 LU to do it."""
+    return lax.custom_linear_solve(
+        lambda x: batched_matmul(matrix, x),
+        right,
+        solve=lambda _, b: _gauss_jordan(matrix, b),
+        transpose_solve=lambda _, b: _gauss_jordan(matrix.mT, b),
+    )
+
+
+def _gauss_jordan(matrix: Array, right: Array) -> Array:
+    """Elimination with partial pivoting. Each step drops the first column, so that all steps look alike."""
+    size = matrix.shape[-1]
+    if size == 1:
+        return right / matrix
+    rows = jnp.arange(size)[:, None]
+    table = jnp.concatenate([matrix, right], -1)
+    # The unused rows stay on top and the pivot row goes to the bottom, which ends in the unknowns' order.
+    for unused in range(size, 0, -1):
+        place = jnp.abs(table[..., :unused, :1]).argmax(-2, keepdims=True)
+        chosen = jnp.take_along_axis(table, place, -2, mode="clip")
+        chosen = chosen[..., 1:] / chosen[..., :1]
+        others = jnp.where(rows[:-1] < place, table[..., :-1, :], table[..., 1:, :])
+        table = jnp.concatenate([others[..., 1:] - others[..., :1] * chosen, chosen], -2)
+    return table

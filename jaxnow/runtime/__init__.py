@@ -1,7 +1,7 @@
 """Devices, batches and clusters: where the arithmetic runs."""
 
-from jaxnow.runtime.batches import map_batches, padded_length
+from jaxnow.runtime.batches import map_batches, padded_length, parallel_in_time
 from jaxnow.runtime.cluster import distribute
 from jaxnow.runtime.devices import devices, session
 
-__all__ = ["devices", "distribute", "map_batches", "padded_length", "session"]
+__all__ = ["devices", "distribute", "map_batches", "padded_length", "parallel_in_time", "session"]

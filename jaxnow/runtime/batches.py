@@ -43,6 +43,15 @@ def is_wide() -> bool:
     return devices()[0].platform != "cpu" if forced is None else forced
 
 
+def parallel_in_time() -> bool:
+    """Whether filters and recursions should take their `parallel` form on the device in use.
+
+    It does several times the arithmetic in far fewer steps, which pays only on an accelerator. Ask before
+    tracing, and pass the answer on as a static argument.
+    """
+    return is_wide()
+
+
 @contextlib.contextmanager
 def wide_mapping(wide: bool = True) -> Iterator[None]:
     """Force a mapping whatever the device, so that a CPU can check the accelerator path."""
