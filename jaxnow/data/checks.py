@@ -1,17 +1,19 @@
-"""Signs that a series will spoil a nowcast."""
+"""Signs that a series will spoil a nowcast. Every command runs these same checks."""
 
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxnow.data.calendar import MONTHS_IN, Floats, day_number, last_day, last_month, period_of
+from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, day_number, last_day, last_month, period_of
 from jaxnow.data.dataset import Dataset
+from jaxnow.data.messages import listing
 from jaxnow.data.series import Member
-from jaxnow.data.transforms import LEVELS, persistence, ranks
+from jaxnow.data.suspects import LOCKDOWN_MONTHS, Suspect, spoilt_periods, suspects
+from jaxnow.data.transforms import LEVELS
 
 # The 99.95% points of χ² with 11 and 3 degrees of freedom: a panel holds hundreds of series.
 _SEASONAL_EVIDENCE = {12: 33.1, 4: 17.7}
@@ -23,21 +25,99 @@ _STEP_IN_LARGE_CHANGES = 5.0
 _STEP_IN_NEARBY_CHANGES = 4.0
 _SHIFT_IN_DEVIATIONS = 3.0
 _NEARBY = 6
-# Many series really did jump from March to June 2020.
-_LOCKDOWN_MONTHS = np.arange(602, 606)
+_MOST_BRIEF_WARNINGS = 8
+_LEFT_OUT = "Models treat it as missing, unless outliers=none."
+_LINK = "If the base, unit or definition changed, link the two parts or start after it."
+
+_FOUND: WeakKeyDictionary[Dataset, dict[str, list[str]]] = WeakKeyDictionary()
 
 
-def warnings(data: Dataset) -> dict[str, list[str]]:
-    """What is wrong with each series that has a fault, and what to do about it."""
-    frame, found = data.frame, {}
-    for name in data.names:
-        member = data.members[name]
-        column = frame[name].dropna()
-        periods = column.index.asi8 // MONTHS_IN[member.frequency]
-        faults = [*_timing(member, day_number(data.date)), *_shape(member, periods, column.to_numpy())]
-        if faults:
-            found[name] = faults
-    return found
+def warnings(data: Dataset, names: Iterable[str] | None = None) -> dict[str, list[str]]:
+    """What is wrong with each series that has a fault, and what to do about it.
+
+    Args:
+        names: the series to check; by default all.
+    """
+    names = data.names if names is None else list(names)
+    known = _FOUND.setdefault(data, {})
+    if unchecked := [name for name in names if name not in known]:
+        frame, today = data.frame, day_number(data.date)
+        months, columns = frame.index.asi8, dict(zip(frame.columns, frame.to_numpy(float).T, strict=True))
+        for name in unchecked:
+            own = [suspect for suspect in suspects(data) if suspect.series == name]
+            known[name] = list(_faults(data.members[name], own, months, columns[name], today))
+    return {name: list(known[name]) for name in names if known[name]}
+
+
+def brief_warnings(data: Dataset, names: Iterable[str] | None = None) -> tuple[str, ...]:
+    """The same warnings in a few lines. Series with one fault share a line.
+
+    The target comes first, then errors in the data, the newest first.
+    """
+    found = warnings(data, names)
+    newest = {
+        suspect.series: int(last_month(suspect.periods[-1], data.members[suspect.series].frequency))
+        for suspect in suspects(data)
+    }
+    shared: dict[str, list[str]] = {}
+    for name in sorted(
+        found, key=lambda name: (not data.members[name].is_target, -newest.get(name, -np.inf))
+    ):
+        for fault in found[name]:
+            shared.setdefault(fault, []).append(name)
+    lines = [f"{listing(series)}: {fault}" for fault, series in shared.items()]
+    if len(lines) > _MOST_BRIEF_WARNINGS:
+        rest = dict.fromkeys(
+            name for series in list(shared.values())[_MOST_BRIEF_WARNINGS - 1 :] for name in series
+        )
+        lines[_MOST_BRIEF_WARNINGS - 1 :] = [
+            f"{listing(list(rest))}: more warnings, which `jaxnow inspect` lists."
+        ]
+    return tuple(lines)
+
+
+def _faults(member: Member, own: list[Suspect], months: Ints, column: Floats, today: int) -> Iterator[str]:
+    yield from _timing(member, today)
+    if member.newest is None or not len(months):
+        return
+    seen = ~np.isnan(column)
+    periods, values = months[seen] // MONTHS_IN[member.frequency], column[seen]
+    spoilt = [spoilt_periods(suspect, member) for suspect in own]
+    start = months[0] // MONTHS_IN[member.frequency]
+    own = [suspect for suspect, cells in zip(own, spoilt, strict=True) if cells[-1] >= start]
+    for kind in dict.fromkeys(suspect.kind for suspect in own):
+        yield _described([suspect for suspect in own if suspect.kind == kind], member.frequency)
+    if own:
+        sound = ~np.isin(periods, np.concatenate(spoilt))
+        periods, values = periods[sound], values[sound]
+    yield from _shape(member, periods, values, own)
+
+
+def _described(alike: list[Suspect], frequency: str) -> str:
+    """One sentence on the suspect values of one kind in one series."""
+    last = alike[-1]
+    when = _spans(sorted(period for suspect in alike for period in suspect.periods), frequency)
+    if last.kind == "rebasing":
+        return (
+            f"break in level in {when}, from {last.expected:g} to {last.value:g}, as after a rebasing. {_LINK} "
+            "Models treat the jump as missing, unless outliers=none."
+        )
+    if last.kind == "carried forward":
+        return f"carried forward: the values of {when} repeat the one beside them. Leave unpublished cells empty. {_LEFT_OUT}"
+    if last.kind == "placeholder":
+        return f"stray value: 0 in {when} looks like a placeholder. Leave the cell empty in place of a zero. {_LEFT_OUT}"
+    cause = (
+        "looks like a slipped decimal point" if last.kind == "decimal point" else "is far from its neighbours"
+    )
+    where = _spans(list(last.periods), frequency)
+    also = f" In all: {when}." if len(alike) > 1 else ""
+    return f"stray value: {last.value:g} in {where}, beside {last.expected:g}, {cause}.{also} Correct it. {_LEFT_OUT}"
+
+
+def _spans(periods: list[int], frequency: str) -> str:
+    runs = np.split(np.array(periods), np.flatnonzero(np.diff(periods) > 1) + 1)
+    ends = [dict.fromkeys(str(period_of(period, frequency)) for period in run[[0, -1]]) for run in runs]
+    return listing([" to ".join(pair) for pair in ends], 3)
 
 
 def _timing(member: Member, today: int) -> Iterator[str]:
@@ -59,13 +139,11 @@ def _timing(member: Member, today: int) -> Iterator[str]:
         )
 
 
-def _shape(member: Member, periods: np.ndarray, values: Floats) -> Iterator[str]:
-    if member.newest is None:
-        return
+def _shape(member: Member, periods: Ints, values: Floats, own: list[Suspect]) -> Iterator[str]:
     if len(values) > 1 and np.ptp(values) <= 1e-10 * np.abs(values).max():
         yield "constant after its transformation, so models leave it out."
         return
-    if len(values) < 2 * member.per_year:
+    if len(values) < max(2 * member.per_year, 4):
         yield f"short: only {len(values)} values are in the sample."
         return
     in_levels = member.transform in LEVELS
@@ -74,26 +152,44 @@ def _shape(member: Member, periods: np.ndarray, values: Floats) -> Iterator[str]
     )
     if seasonal:
         yield 'seasonal pattern. Use the seasonally adjusted series, or transform = "yoy".'
-    if stray := _stray_value(member):
-        yield f"stray value: {stray}, far from its neighbours. Correct it, or leave the cell empty."
-        return
     shift = _shift_in_mean(periods, values)
-    step = _step_in_level(member, int(periods[0]))
-    if (period := shift if step is None else step) is not None:
-        yield (
-            f"break in level in {period_of(period, member.frequency)}. If the base, unit or definition "
-            "changed, link the two parts or start after it."
-        )
+    step = None if own else _step_in_level(member, int(periods[0]))
+    rebased = any(suspect.kind == "rebasing" for suspect in own)
+    if not rebased and (period := shift if step is None else step) is not None:
+        yield f"break in level in {period_of(period, member.frequency)}. {_LINK}"
     if shift is None and _has_trend(values, member.per_year, seasonal and in_levels):
         remedy = '"dlog" or "diff"' if in_levels else '"dlog2" or "diff2"'
         yield f"trend left in after {member.transform}. Use transform = {remedy}."
 
 
-def _is_seasonal(periods: np.ndarray, values: Floats, per_year: int) -> bool:
+def _centred_ranks(values: Floats) -> Floats:
+    """Ranks less their mean, shared equally among ties."""
+    order = values.argsort()
+    ordered, centred = values[order], np.empty(len(values))
+    centred[order] = (
+        ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right") - len(values)
+    ) / 2
+    return centred
+
+
+def _correlation(one: Floats, other: Floats) -> float:
+    one, other = one - one.sum() / len(one), other - other.sum() / len(other)
+    scale = np.sqrt((one @ one) * (other @ other))
+    return float(one @ other / scale) if scale else 0.0
+
+
+def _median(values: Floats) -> float:
+    """Several times as fast as NumPy's on short arrays. These checks run on every fit."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+def _is_seasonal(periods: Ints, values: Floats, per_year: int) -> bool:
     """Kruskal and Wallis's test across the months of the year, where the pattern is also large."""
+    if per_year not in _SEASONAL_EVIDENCE:
+        return False
     recent = slice(-_SEASONAL_YEARS * per_year, None)
-    seasons, centred = periods[recent] % per_year, ranks(values[recent])
-    centred -= centred.mean()
+    seasons, centred = periods[recent] % per_year, _centred_ranks(values[recent])
     if not centred.any():
         return False
     counts = np.maximum(np.bincount(seasons), 1)
@@ -102,45 +198,42 @@ def _is_seasonal(periods: np.ndarray, values: Floats, per_year: int) -> bool:
 
 
 def _has_trend(values: Floats, per_year: int, seasonal: bool) -> bool:
-    if len(values) < 3 * per_year:
+    if len(values) < max(3 * per_year, 12):
         return False
-    wanders = persistence(values) > _RANDOM_WALK_PERSISTENCE ** (12 / per_year)
+    ranked = _centred_ranks(values)
+    wanders = _correlation(ranked[1:], ranked[:-1]) > _RANDOM_WALK_PERSISTENCE ** (12 / per_year)
     if seasonal:
         values = np.convolve(values, np.ones(per_year), "valid")
-    if np.ptp(values) <= 1e-10 * np.abs(values).max():
-        return False
-    return wanders or bool(abs(np.corrcoef(ranks(values), np.arange(len(values)))[0, 1]) > _TREND_CORRELATION)
-
-
-def _stray_value(member: Member) -> str | None:
-    """A slipped decimal mark or a 0 for a missing value, in a series that otherwise moves little."""
-    periods, values = member.history.observations()
-    around = np.median(sliding_window_view(np.pad(values, 3, "reflect"), 7), axis=1)
-    if around.min() <= 0:
-        return None
-    ratios = values / around
-    if np.quantile(np.abs(np.diff(values)) / around[1:], 0.8) > 0.05:
-        return None
-    stray = np.flatnonzero((ratios > 5) | (ratios < 0.2))
-    stray = stray[~np.isin(last_month(periods[stray], member.frequency), _LOCKDOWN_MONTHS)]
-    return f"{values[stray[0]]:g} in {period_of(periods[stray[0]], member.frequency)}" if len(stray) else None
+        if np.ptp(values) <= 1e-10 * np.abs(values).max():
+            return False
+        ranked = _centred_ranks(values)
+    return wanders or abs(_correlation(ranked, np.arange(len(ranked), dtype=float))) > _TREND_CORRELATION
 
 
 def _step_in_level(member: Member, start: int) -> int | None:
     """One huge change among calm ones. A crisis has large neighbours, and is no break."""
     periods, values = member.history.observations()
     periods, values = periods[periods >= start - 1], values[periods >= start - 1]
+    if len(values) < 4:
+        return None
     changes = np.diff(np.log(values) if values.min() > 0 and member.transform != "diff" else values)
-    sizes = np.abs(changes - np.median(changes)) / np.diff(periods)
-    lockdown = np.isin(last_month(periods[1:], member.frequency), _LOCKDOWN_MONTHS)
+    sizes = np.abs(changes - _median(changes)) / np.diff(periods)
+    ends = last_month(periods[1:], member.frequency)
+    lockdown = (ends >= LOCKDOWN_MONTHS[0]) & (ends - MONTHS_IN[member.frequency] < LOCKDOWN_MONTHS[-1])
     where = int(np.where(lockdown, 0, sizes)[:-1].argmax())
+    if sizes[where] <= _STEP_IN_LARGE_CHANGES * _median(sizes):
+        return None
     nearby = np.delete(sizes, where)[max(where - _NEARBY, 0) : where + _NEARBY].max()
-    large = np.quantile(sizes, 0.9)
-    stands_out = sizes[where] > max(_STEP_IN_LARGE_CHANGES * large, _STEP_IN_NEARBY_CHANGES * nearby)
-    return int(periods[where + 1]) if large > 0 and stands_out else None
+    if sizes[where] <= _STEP_IN_NEARBY_CHANGES * nearby:
+        return None
+    return (
+        int(periods[where + 1])
+        if sizes[where] > _STEP_IN_LARGE_CHANGES * np.quantile(sizes, 0.9) > 0
+        else None
+    )
 
 
-def _shift_in_mean(periods: np.ndarray, values: Floats) -> int | None:
+def _shift_in_mean(periods: Ints, values: Floats) -> int | None:
     """The split into two parts with the most different means, if the gap opens all at once."""
     if len(values) < 4 * _NEARBY:
         return None
@@ -148,8 +241,8 @@ def _shift_in_mean(periods: np.ndarray, values: Floats) -> int | None:
     totals = np.cumsum(values - values.mean())[before - 1]
     where = int(before[(totals**2 / (before * (len(values) - before))).argmax()])
     early, late = values[:where], values[where:]
-    gap = np.median(late) - np.median(early)
+    gap = _median(late) - _median(early)
     spread = np.concatenate([early - early.mean(), late - late.mean()]).std()
-    jump = np.median(late[:3]) - np.median(early[-3:])
+    jump = _median(late[:3]) - _median(early[-3:])
     sudden = jump * gap > 0.6 * gap**2 and (late[0] - early[-1]) * gap > 0.4 * gap**2
     return int(periods[where]) if abs(gap) > _SHIFT_IN_DEVIATIONS * spread and sudden else None

@@ -76,7 +76,7 @@ def _chance(earlier: Floats, kind: str) -> float:
         chance = max(2 * chance, np.count_nonzero(earlier == 0) / len(earlier))
         # A rate that came down to zero may stay there.
         return 1.0 if earlier.min() >= 0 else chance
-    return max(chance, np.count_nonzero(earlier[1:] == earlier[:-1]) / len(earlier) / 2)
+    return max(chance, np.count_nonzero(earlier[1:] == earlier[:-1]) / len(earlier))
 
 
 def _resolution(values: Floats) -> float:
@@ -109,7 +109,9 @@ def _newest(observed: Observed, kind: str) -> Iterator[Filled]:
             if _poisson_tail(cells, sum(chances[name] for name in pooled)) >= level:
                 break
         else:
-            filled |= {name for name in runs if runs[name] and chances[name] < 0.25}
+            # Where most series repeat, the coarse ones were filled too.
+            most = 2 * np.count_nonzero(list(runs.values())) >= len(runs)
+            filled |= {name for name in runs if runs[name] and chances[name] < (0.25 if most else limit)}
     for name, (_, values) in observed.items():
         if name in filled:
             yield Filled(name, kind, len(values) - runs[name], len(values))

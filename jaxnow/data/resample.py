@@ -9,6 +9,7 @@ from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, last_day, last_month
 # Holidays can close a market for this many working days at the start of a month.
 _OPENING_HOLIDAYS = 3
 _LONGEST_HOLIDAY = 10
+_DAYS_THAT_SHOW_THE_WEEK = 120
 
 
 def aggregate(
@@ -69,11 +70,21 @@ def _longest_gaps(days: Ints, begins: Ints, opening: Ints, closing: Ints) -> Int
 def _days_complete(days: Ints, opening: Ints, closing: Ints, rule: str) -> np.ndarray:
     """Only the two ends can be unfinished: days absent in between are holidays."""
     dates = days.astype("M8[D]")
-    week = "1111100" if np.is_busday(dates[:60]).all() else "1111111"
     complete = np.ones(len(opening), bool)
-    to_come = np.busday_count((days[-1:] + 1).astype("M8[D]"), (closing[-1:] + 1).astype("M8[D]"), week)
+    week = _working_week(days[-_DAYS_THAT_SHOW_THE_WEEK:])
+    to_come = np.busday_count(dates[-1:] + 1, (closing[-1:] + 1).astype("M8[D]"), week)
     complete[-1] = to_come[0] == 0
+    week = _working_week(days[:_DAYS_THAT_SHOW_THE_WEEK])
     missed = np.busday_count(opening[:1].astype("M8[D]"), dates[0], week)[0]
     if rule != "last" and missed > (_OPENING_HOLIDAYS if rule == "mean" else 0):
         complete[0] = False
     return complete
+
+
+def _working_week(days: Ints) -> list[bool]:
+    """Monday to Sunday: whether the series usually has a value. One stray weekend value does not count."""
+    counts = np.bincount((days + 3) % 7, minlength=7)
+    usual = 3 * counts > counts.max()
+    if counts.max() < 4:
+        usual[:5] = True
+    return usual.tolist()

@@ -134,4 +134,6 @@ def _is_event(misprint: Misprint, months: range, others: tuple[Floats, int]) -> 
         return False
     if jumps > len(sizes):
         return True
-    return unsettled >= max(2, _SHARE_UNSETTLED * len(sizes)) if misprint.confirmed else not calm
+    if misprint.kind == "rebasing" and not misprint.confirmed:
+        return not calm
+    return unsettled >= max(2, _SHARE_UNSETTLED * len(sizes))

@@ -16,17 +16,35 @@ _LONGEST_DELAY = {"M": 6, "Q": 9, "A": 24}
 _USUAL_DELAY = {"M": 1, "Q": 2, "A": 6}
 
 
-def ragged_edge(undated: Iterable[RawSeries]) -> int | None:
-    """The day on which files without a date are taken to be saved: the end of the newest month."""
-    ends = []
-    for raw in undated:
-        if len(raw.history):
-            newest = int(raw.history.newest[-1])
-            # Nobody has a quarter's figure on its last day.
-            wait = raw.frequency in ("Q", "A")
-            month = int(last_month(newest, raw.frequency)) + wait
-            ends.append(int(last_day(month, "M")) if raw.frequency in MONTHS_IN else newest)
-    return max(ends, default=None)
+def ragged_edge(undated: Iterable[RawSeries], target: RawSeries | None = None) -> int | None:
+    """The day on which files without a date are taken to be saved: the end of the newest month.
+
+    Monthly and finer series set it, and the `target`. Another quarterly series that runs ahead of
+    them is a survey or a projection, which comes out early.
+    """
+    held = [raw for raw in undated if len(raw.history)]
+    if target is not None and len(target.history) and target.history.days[-1] == NOTHING:
+        held.append(target)
+    leading = [raw for raw in held if raw.frequency not in ("Q", "A")]
+    if not leading or target is None:
+        return max(map(_earliest_saved, held), default=None)
+    edge = max(_earliest_saved(raw) for raw in held if raw in leading or raw is target)
+    return max(_saved(raw, edge) for raw in held)
+
+
+def _earliest_saved(raw: RawSeries) -> int:
+    newest = int(raw.history.newest[-1])
+    if raw.frequency not in MONTHS_IN:
+        return newest
+    # Nobody has a quarter's figure on its last day.
+    return int(last_day(last_month(newest, raw.frequency) + (raw.frequency in ("Q", "A")), "M"))
+
+
+def _saved(raw: RawSeries, edge: int | None) -> int:
+    """`edge`, unless the series runs further past it than a survey of the next quarter does."""
+    if edge is not None and raw.frequency == "Q" and raw.history.newest[-1] <= month_of(edge) // 3 + 1:
+        return edge
+    return max(day for day in (edge, _earliest_saved(raw)) if day is not None)
 
 
 def replay(raw: RawSeries, lag_days: int | None, edge: int | None) -> History:
@@ -39,7 +57,7 @@ def replay(raw: RawSeries, lag_days: int | None, edge: int | None) -> History:
         return History.from_schedule(periods, values, days)
     saved = int(raw.history.days[-1])
     if saved == NOTHING:
-        saved = max(day for day in (edge, ragged_edge([raw])) if day is not None)
+        saved = _saved(raw, edge)
     return _shifted(periods, values, raw.frequency, saved)
 
 

@@ -41,9 +41,24 @@ def plain_table(*headers: str, text_columns: int = 1) -> Table:
     return table
 
 
+def decimals(scale: float, least: int = 2) -> int:
+    """How many decimals show figures whose uncertainty is `scale`: `least`, or more if it is under 0.05."""
+    if not 0 < scale < 0.05:
+        return least
+    return min(least - 1 - math.floor(math.log10(scale)), 12)
+
+
+def result_decimals(result: Result) -> int:
+    """Enough decimals for the narrowest of a result's bands."""
+    spreads = [part.sd for part in result.predictive.values() if part.sd > 0]
+    usual = float(result.history.std())
+    # A quarter that is all but known does not make the others small figures.
+    return decimals(max(min(spreads, default=usual), usual / 10))
+
+
 class Summary(Printable):
     def __init__(self, result: Result) -> None:
-        self._result = result
+        self._result, self._digits = result, result_decimals(result)
 
     def __rich__(self) -> RenderableType:
         return Group(*self._parts())
@@ -57,27 +72,27 @@ class Summary(Printable):
         yield self._forecasts()
         shown = result.details.get("shown_tables", ())
         if len(result.variants) and "members" not in shown:
-            yield _means("Variant", result.variants)
+            yield _means("Variant", result.variants, self._digits)
         if 0 < len(result.others) <= 8:
-            yield _means("Series", result.others)
+            yield _means("Series", result.others, self._digits)
         for name, title in (("members", f"Member, {result.nowcast_period}"), ("growth", "Growth, %")):
             if name in shown:
-                yield _frame(title, result.tables[name])
+                yield _frame(title, result.tables[name], self._digits)
         yield from map(Text, self._facts())
 
     def _forecasts(self) -> Table:
         result, growth = self._result, is_growth(self._result.transform)
-        errors = result.details.get("mc_error", {})
+        errors, n = result.details.get("mc_error", {}), self._digits
         extra = (["Annualised", "90% band"] if growth else []) + (["MC error"] if errors else [])
         table = plain_table("Quarter", "", "Mean", "SD", "68% band", "90% band", *extra, text_columns=2)
         for period, row in result.forecasts.iterrows():
-            cells = [str(period), result.kind(period), f"{row['mean']:z.2f}", f"{row.sd:z.2f}"]
-            cells += [f"{row.q16:z.2f} {row.q84:z5.2f}", f"{row.q05:z.2f} {row.q95:z5.2f}"]
+            cells = [str(period), result.kind(period), f"{row['mean']:z.{n}f}", f"{row.sd:z.{n}f}"]
+            cells += [_band(row.q16, row.q84, n), _band(row.q05, row.q95, n)]
             if growth:
                 yearly = annualised(row, result.transform)
-                cells += [f"{yearly['mean']:z.1f}", f"{yearly.q05:z.1f} {yearly.q95:z4.1f}"]
+                cells += [f"{yearly['mean']:z.{n - 1}f}", _band(yearly.q05, yearly.q95, n - 1)]
             if errors:
-                cells.append(f"{errors.get(str(period), math.nan):.3f}")
+                cells.append(f"{errors.get(str(period), math.nan):.{n + 1}f}")
             table.add_row(*cells, style="bold" if period == result.nowcast_period else None)
         return table
 
@@ -87,22 +102,26 @@ class Summary(Printable):
             dropped = f" ({details['dropped']:,} dropped)" if details.get("dropped") else ""
             yield (
                 f"{details['models']:,} models{dropped}. For {period} they disagree by "
-                f"{details['disagreement'][period]:z.2f} (sd) and hold "
+                f"{details['disagreement'][period]:z.{self._digits}f} (sd) and hold "
                 f"{details['expected_size'][period]:.1f} optional series on average."
             )
         if "converged" in details:
             yield "The estimation converged." if details["converged"] else "The estimation has NOT converged."
 
 
-def _means(title: str, rows: Mapping[str, Predictive]) -> Table:
+def _band(low: float, high: float, digits: int) -> str:
+    return f"{low:z.{digits}f} {high:z{digits + 3}.{digits}f}"
+
+
+def _means(title: str, rows: Mapping[str, Predictive], digits: int) -> Table:
     means = {name: {period: part.mean for period, part in row.items()} for name, row in rows.items()}
-    return _frame(title, pd.DataFrame.from_dict(means, orient="index").sort_index(axis=1))
+    return _frame(title, pd.DataFrame.from_dict(means, orient="index").sort_index(axis=1), digits)
 
 
-def _frame(title: str, frame: pd.DataFrame) -> Table:
+def _frame(title: str, frame: pd.DataFrame, digits: int) -> Table:
     table = plain_table(title, *map(str, frame.columns))
     for name, row in frame.iterrows():
-        table.add_row(Text(str(name)), *("" if pd.isna(value) else f"{value:z.2f}" for value in row))
+        table.add_row(Text(str(name)), *("" if pd.isna(value) else f"{value:z.{digits}f}" for value in row))
     return table
 
 
