@@ -118,6 +118,7 @@ def backtest(
 
 def present(finished: "Backtest", as_json: bool) -> None:
     console.present(finished.summary(), as_json, finished.notes)
+    console.warnings(finished.warnings)
 
 
 def _check_benchmark(name: str | None, models: list[str]) -> None:

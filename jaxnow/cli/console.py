@@ -31,13 +31,19 @@ def notes(texts: Iterable[str]) -> None:
         note(f"Note: {text}")
 
 
+def warnings(texts: Iterable[str]) -> None:
+    for text in texts:
+        note(f"Warning: {text}", style="yellow")
+
+
 def present(found: Any, as_json: bool, texts: Iterable[str] = ()) -> None:
-    """Print notes, and then something that has both a table and `to_dict`."""
+    """Print notes, then something that has both a table and `to_dict`, and last its warnings."""
     notes(texts)
     if as_json:
         show_json(found.to_dict())
     else:
         show(found)
+    warnings(getattr(found, "warnings", ()))
 
 
 def fail(message: str) -> None:

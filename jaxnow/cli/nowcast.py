@@ -61,6 +61,7 @@ def nowcast(
             console.show_json(result.to_dict())
         else:
             console.show(result.summary())
+        console.warnings(result.warnings)
         if out is not None:
             from jaxnow.report import write_report
 

@@ -118,6 +118,7 @@ def report(
         console.show_json(result.to_dict())
     else:
         console.show(result.summary())
+    console.warnings(result.warnings)
     console.note(f"Wrote {page}")
 
 

@@ -60,6 +60,7 @@ class Report:
     sections: list[Section] = field(default_factory=list)
     sheets: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def add(self, title: str, *blocks: Any) -> None:
         """A section of the blocks that are not None, if there are any."""

@@ -28,6 +28,7 @@ def backtest_report(backtest: Backtest) -> Report:
         backtest.label,
         digest(backtest.settings),
         notes=list(backtest.notes),
+        warnings=list(backtest.warnings),
     )
     scores = report.sheets["scores"] = _scores(backtest)
     report.sheets["forecasts"] = backtest.forecasts

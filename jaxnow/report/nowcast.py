@@ -20,6 +20,7 @@ from jaxnow.report.indicators import add_indicators
 from jaxnow.report.plots import available
 from jaxnow.report.plots.news import waterfall
 from jaxnow.results.result import Predictive, Result, forecast_table
+from jaxnow.results.summary import result_decimals
 from jaxnow.results.units import annualised, is_growth, units
 
 _IMPACTS_SHOWN = 15
@@ -29,7 +30,7 @@ _SUITE_TABLES = {"growth": "Growth, %", "members": "Members and their weights fo
 
 
 def subject_of(result: Result) -> str:
-    return digest(json.dumps(result.to_dict()))
+    return digest(json.dumps({key: value for key, value in result.to_dict().items() if key != "warnings"}))
 
 
 def nowcast_report(
@@ -42,6 +43,7 @@ def nowcast_report(
         subject_of(result),
         _headline(result, news),
         notes=list(result.notes),
+        warnings=list(result.warnings),
     )
     for part in (data, backtest, *rivals):
         if part is not None and part.target != result.target:
@@ -55,7 +57,7 @@ def nowcast_report(
 
     _add_outlook(report, result, fan)
     if news is not None:
-        _add_news(report, news)
+        _add_news(report, news, result_decimals(result))
     if data is not None:
         add_indicators(report, data)
     _add_comparison(report, result, [*rivals, *_baselines(data, [result, *rivals])])
@@ -76,18 +78,24 @@ def nowcast_report(
 def _headline(result: Result, news: News | None) -> list[Fact]:
     period, row = result.nowcast_period, result.forecasts.loc[result.nowcast_period]
     growth = is_growth(result.transform)
-    percent = "%" if growth else ""
-    facts = [Fact(f"{result.target} in {period}", f"{cell_text(row['mean'])}{percent}", _band(row, 2))]
+    percent, digits = "%" if growth else "", result_decimals(result)
+    facts = [
+        Fact(f"{result.target} in {period}", f"{cell_text(row['mean'], digits)}{percent}", _band(row, digits))
+    ]
     if growth:
         yearly = annualised(row, result.transform)
         facts.append(Fact("At an annual rate", f"{cell_text(yearly['mean'], 1)}%", _band(yearly, 1)))
         facts.append(Fact("Contraction risk", f"{result.predictive[period].cdf(0.0):.0%}", f"in {period}"))
     if news is not None:
         facts.append(
-            Fact(f"News on {news.period}", f"{news.new - news.old:+z.2f}", f"since {news.old_date:%Y-%m-%d}")
+            Fact(
+                f"News on {news.period}",
+                f"{news.new - news.old:+z.{digits}f}",
+                f"since {news.old_date:%Y-%m-%d}",
+            )
         )
     if len(result.history):
-        value = f"{cell_text(result.history.iloc[-1])}{percent}"
+        value = f"{cell_text(result.history.iloc[-1], digits)}{percent}"
         facts.append(Fact("Last published", value, str(result.history.index[-1])))
     return facts
 
@@ -97,13 +105,15 @@ def _band(row: pd.Series, digits: int) -> str:
 
 
 def _add_outlook(report: Report, result: Result, fan: Figure) -> None:
-    sheet = result.forecasts
+    sheet, digits = result.forecasts, result_decimals(result)
     sheet.insert(0, "kind", [result.kind(period) for period in sheet.index])
     shown = pd.DataFrame(
         {"Quarter": sheet.index, "": sheet["kind"], "Mean": sheet["mean"], "SD": sheet["sd"]}
     )
     for name, low, high in (("68% band", "q16", "q84"), ("90% band", "q05", "q95")):
-        shown[name] = sheet[low].map(cell_text) + " to " + sheet[high].map(cell_text)
+        shown[name] = (
+            sheet[low].map(cell_text, digits=digits) + " to " + sheet[high].map(cell_text, digits=digits)
+        )
     if is_growth(result.transform):
         sheet["annualised"] = annualised(sheet["mean"], result.transform)
         sheet["contraction_probability"] = [float(part.cdf(0.0)) for part in result.predictive.values()]
@@ -117,24 +127,28 @@ def _add_outlook(report: Report, result: Result, fan: Figure) -> None:
         "Outlook",
         f"A scenario, which assumes {'; '.join(conditions)}." if conditions else None,
         fan,
-        Table(as_text(shown), text_columns=2, marked=[list(sheet.index).index(result.nowcast_period)]),
+        Table(
+            as_text(shown, digits), text_columns=2, marked=[list(sheet.index).index(result.nowcast_period)]
+        ),
         _suite_table(result, "growth"),
-        _means(result.others, "Series", "Other series, means", folded=len(result.others) > _ROWS_SHOWN),
+        _means(
+            result.others, "Series", "Other series, means", digits, folded=len(result.others) > _ROWS_SHOWN
+        ),
     )
     if result.others:
         report.sheets["other series"] = _stacked(result.others, "series")
 
 
-def _add_news(report: Report, news: News) -> None:
+def _add_news(report: Report, news: News, digits: int) -> None:
     impacts = news.impacts
     largest = impacts.iloc[impacts["impact"].abs().to_numpy().argsort(kind="stable")[::-1][:_IMPACTS_SHOWN]]
     report.add(
         "News",
-        f"The forecast of {news.period} went from {news.old:z.2f} on {news.old_date:%Y-%m-%d} "
-        f"to {news.new:z.2f} on {news.new_date:%Y-%m-%d}. {news.method}",
+        f"The forecast of {news.period} went from {news.old:z.{digits}f} on {news.old_date:%Y-%m-%d} "
+        f"to {news.new:z.{digits}f} on {news.new_date:%Y-%m-%d}. {news.method}",
         waterfall(news),
         Table(
-            headed(as_text(largest[_IMPACT_COLUMNS].dropna(axis=1, how="all"), 3)),
+            headed(as_text(largest[_IMPACT_COLUMNS].dropna(axis=1, how="all"), digits + 1)),
             "The largest impacts",
             3,
             folded=True,
@@ -159,7 +173,7 @@ def _add_comparison(report: Report, result: Result, rivals: list[Result]) -> Non
     for rival in rivals:
         models.setdefault(rival.model if rival.as_of == result.as_of else _dated(rival), rival.predictive)
     if len(models) > 1:
-        table = _means(models, "Model", "Means by quarter", marked=[0])
+        table = _means(models, "Model", "Means by quarter", result_decimals(result), marked=[0])
         report.add("Model comparison", table, _suite_table(result, "members"))
         report.sheets["comparison"] = _stacked(models, "model")
 
@@ -168,13 +182,15 @@ def _dated(result: Result) -> str:
     return f"{result.model} on {result.as_of:%Y-%m-%d}"
 
 
-def _means(rows: Mapping[str, Predictive], heading: str, caption: str, **looks: Any) -> Table | None:
+def _means(
+    rows: Mapping[str, Predictive], heading: str, caption: str, digits: int, **looks: Any
+) -> Table | None:
     if not rows:
         return None
     means = {name: {period: part.mean for period, part in row.items()} for name, row in rows.items()}
     frame = pd.DataFrame(list(means.values())).sort_index(axis=1)
     frame.insert(0, heading, list(means))
-    return Table(as_text(frame), caption, **looks)
+    return Table(as_text(frame, digits), caption, **looks)
 
 
 def _stacked(rows: Mapping[str, Predictive], name: str) -> pd.DataFrame:

@@ -29,6 +29,7 @@ def write_workbook(report: Report, sheets: dict[str, pd.DataFrame], path: Path) 
         ("About", report.subtitle),
         *([("Data", report.label)] if report.label else []),
         *((fact.name, f"{fact.value}  {fact.remark}".strip()) for fact in report.headline),
+        *(("Warning", warning) for warning in report.warnings),
         *(("Note", note) for note in report.notes),
         *(
             ("Note", f"The table {name} is too large: see its CSV file.")

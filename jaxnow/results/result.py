@@ -65,6 +65,7 @@ class Result(Estimate):
         history: the target's published quarters.
         transform: the target's transformation, which gives the units.
         label: what every output must say about the data, such as that they are a sample.
+        warnings: faults in the series that were used, and forecasts far outside the target's history.
     """
 
     model: str
@@ -73,6 +74,7 @@ class Result(Estimate):
     history: pd.Series
     transform: str = "level"
     label: str | None = None
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -39,6 +39,7 @@ class Backtest:
     settings: dict[str, Any]
     notes: tuple[str, ...]
     label: str | None
+    warnings: tuple[str, ...]
     _folder: Folder
     _benchmark: str | None = None
 

@@ -67,6 +67,7 @@ def _filled(empty: Piece, task: Task, periods: list[pd.Period]) -> Piece:
         ],
         distributions=[part if part.sd > 0 else None for *_, part in kept],
         details=jsonable(result.details),
+        warnings=list(result.warnings),
         table_names=list(tables),
         tables=tables,
         state=dict(result.state) if model.warm_starts else {},

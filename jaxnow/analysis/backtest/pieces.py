@@ -37,6 +37,7 @@ class Piece:
     distributions: list[Distribution | None] = dataclasses.field(default_factory=list)
     tables: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     state: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    warnings: list[str] = dataclasses.field(default_factory=list)
 
     def is_scored_against(self, outcome: Outcome) -> bool:
         return all(_same(row["actual"], outcome(row["series"], row["period"])) for row in self.rows)
@@ -70,7 +71,7 @@ def _same(first: float, second: float) -> bool:
     return first == second or (math.isnan(first) and math.isnan(second))
 
 
-_HEADER = ("data", "lineage", "error", "rows", "details", "table_names")
+_HEADER = ("data", "lineage", "error", "rows", "details", "table_names", "warnings")
 
 
 def write_piece(piece: Piece, path: Path) -> None:

@@ -1,5 +1,6 @@
 """From the pieces in a folder to the tables of a backtest."""
 
+import re
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -19,6 +20,7 @@ COLUMNS = {
     **dict.fromkeys(("mean", "sd", *QUANTILES, "actual", "crps", "log_score", "pit"), "float64"),
     "day": "int64",
 }
+_MOST_WARNINGS = 5
 
 
 class Contents(NamedTuple):
@@ -29,6 +31,7 @@ class Contents(NamedTuple):
     settings: dict[str, Any]
     notes: tuple[str, ...]
     label: str | None
+    warnings: tuple[str, ...]
 
 
 def read_contents(folder: Folder) -> Contents:
@@ -38,10 +41,12 @@ def read_contents(folder: Folder) -> Contents:
     span = pd.Period(settings["start"]), pd.Period(settings["end"])
     schedule = Schedule(*span, tuple(settings["days"]), tuple(settings["horizons"]))
     frames, failures, notes = [], [], list(manifest["notes"])
+    warned: list[tuple[pd.Timestamp, str]] = []
     for label in settings["models"]:
         rows, done, unconverged = [], 0, 0
         for piece in folder.pieces(label):
             done += 1
+            warned += [(piece.origin, warning) for warning in piece.warnings]
             unconverged += piece.details.get("converged") is False
             if piece.error is not None:
                 failures.append((label, piece.origin, piece.error))
@@ -58,7 +63,33 @@ def read_contents(folder: Folder) -> Contents:
             notes.append(f"{label} had not converged at {unconverged} of {done} origins.")
     failed = pd.DataFrame(failures, columns=["model", "origin", "error"])
     notes += failure_notes(failed)
-    return Contents(pd.concat(frames, ignore_index=True), failed, settings, tuple(notes), manifest["label"])
+    warnings = _summarised(manifest.get("warnings", []), warned)
+    forecasts = pd.concat(frames, ignore_index=True)
+    return Contents(forecasts, failed, settings, tuple(notes), manifest["label"], warnings)
+
+
+def _summarised(standing: list[str], warned: list[tuple[pd.Timestamp, str]]) -> tuple[str, ...]:
+    """The warnings on the latest data, then once each those that arose only at some origins."""
+
+    def kind(warning: str) -> str:
+        series, _, fault = warning.partition(": ")
+        return series + re.sub(r"-?\d[-+.\deQ]*", "", fault.split(". ")[0])
+
+    alike: dict[str, dict[pd.Timestamp, str]] = {}
+    for origin, warning in sorted(warned):
+        alike.setdefault(kind(warning), {}).setdefault(origin, warning)
+    for warning in standing:
+        alike.pop(kind(warning), None)
+    lines = [
+        f"On {min(texts):%Y-%m-%d}{f' and at {len(texts) - 1} later origin(s)' * (len(texts) > 1)}: {texts[min(texts)]}"
+        for texts in sorted(alike.values(), key=len, reverse=True)
+    ]
+    if len(lines) > _MOST_WARNINGS:
+        more = len(lines) - _MOST_WARNINGS
+        lines[_MOST_WARNINGS:] = [
+            f"{more} more arose at some origins. `jaxnow inspect --as-of DATE` lists a date's."
+        ]
+    return (*standing, *lines)
 
 
 def write_contents(contents: Contents, folder: Folder) -> None:

@@ -19,6 +19,7 @@ from jaxnow.analysis.backtest.reading import failure_notes, read_contents, write
 from jaxnow.analysis.backtest.schedule import Schedule, as_quarter, whole_numbers
 from jaxnow.config import current
 from jaxnow.data import Dataset
+from jaxnow.data.checks import brief_warnings
 from jaxnow.errors import DataError, OptionError
 from jaxnow.files import StrPath, digest
 from jaxnow.models.base import Model
@@ -93,6 +94,7 @@ def backtest(
         "revised": not data.outcomes(data.target).equals(data.outcomes(data.target, "latest")),
         "label": data.label,
         "notes": notes,
+        "warnings": brief_warnings(data, data.frame.dropna(axis=1, how="all").columns),
     }
     _check_machines()
     folder = Folder(out)

@@ -7,7 +7,7 @@ import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from jaxnow.results.summary import Printable, jsonable, plain_table
+from jaxnow.results.summary import Printable, decimals, jsonable, plain_table
 from jaxnow.results.units import units
 
 if TYPE_CHECKING:
@@ -38,7 +38,8 @@ def readable_scores(scores: pd.DataFrame) -> pd.DataFrame:
     table = table.rename(columns=str.capitalize).rename(columns={"N": "Quarters"})
     for score, heading in _HEADINGS.items():
         if score in rows:
-            table[heading] = ["" if pd.isna(value) else f"{value:.3f}" for value in rows[score]]
+            digits = decimals(rows["rmse"].median(), 3) if score in ("rmse", "mae", "crps") else 3
+            table[heading] = ["" if pd.isna(value) else f"{value:.{digits}f}" for value in rows[score]]
     if "p_rmse" in rows:
         marks = rows["p_rmse"].map(stars)
         table["Relative"] = [f"{ratio}{mark:3}" for ratio, mark in zip(table["Relative"], marks, strict=True)]
@@ -84,5 +85,6 @@ class BacktestSummary(Printable):
                 "scores": self._scores.reset_index().to_dict("records"),
                 "failures": backtest.failures.to_dict("records"),
                 "notes": backtest.notes,
+                "warnings": backtest.warnings,
             }
         )
