@@ -144,6 +144,7 @@ def as_json(result: Result) -> dict[str, Any]:
             "others": {name: _rows(part) for name, part in result.others.items()},
             "details": result.details,
             "notes": result.notes,
+            "warnings": result.warnings,
         }
     )
 
