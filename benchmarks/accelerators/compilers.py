@@ -14,6 +14,7 @@ from jax.experimental import topologies
 from jax.sharding import SingleDeviceSharding
 
 from benchmarks.accelerators.costs import CompiledText
+from jaxnow.config import settings
 from jaxnow.runtime import session
 from jaxnow.runtime.batches import wide_mapping
 
@@ -53,7 +54,7 @@ def compile_for(device: Any, function: Callable[..., Any], *arguments: Any) -> j
         leaf = leaf if hasattr(leaf, "dtype") else np.asarray(leaf)
         return jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=SingleDeviceSharding(device))
 
-    with session(), wide_mapping(), jax.default_device(None):
+    with settings(cache=False), session(), wide_mapping(), jax.default_device(None):
         return jax.jit(lambda *leaves: function(*leaves)).lower(*jax.tree.map(shape, arguments)).compile()
 
 
