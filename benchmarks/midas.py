@@ -8,12 +8,12 @@ import numpy as np
 
 import jaxnow as jn
 from benchmarks.harness import Measurement, data_folder, seconds, whole_process
+from jaxnow.core.calibrated import month_grid
 from jaxnow.models.midas.almon import STARTS
 from jaxnow.models.midas.inputs import read_inputs
 from jaxnow.models.midas.members import factor_groups, indicator_groups, specifications
 from jaxnow.models.midas.projections import Almon, needed_quarters
 from jaxnow.models.midas.regressions import build_batch, solve_batch
-from jaxnow.models.replay import calendar
 from jaxnow.runtime import session
 from tests.midas.scipy_almon import best_squared_error, regression_data
 
@@ -29,7 +29,7 @@ def run() -> list[Measurement]:
     starts = [(np.reshape(start[:4], (2, 2)), start[4]) for start in STARTS]
     ours, theirs, count, ratios = 0.0, 0.0, 0, []
     with session():
-        inputs = read_inputs(panel, calendar(panel), model.clip)
+        inputs = read_inputs(panel, month_grid(panel), model.clip)
         factors = factor_groups(inputs, model.estimator.split("+"), model.factors)
         for group in (*indicator_groups(inputs, None), *factors):
             batch = build_batch(inputs, group.regressors, specifications(group, projection))

@@ -2,21 +2,20 @@
 from .analysis.backtest import Backtest, backtest, load_backtest
 from .analysis.news import News, Track, news, track, upcoming
 from .analysis.pools import Pools, pool_forecasts
-from .analysis.suite import Suite
 from .analysis.tuning import Tuning, tune
 from .config import settings
+from .core.model import Model
+from .core.modellines import AR, BayesAR, Mean
 from .data import Dataset, load
 from .data.download import download
+from .ensembles import Pool, Suite
 from .errors import DataError, JaxnowError, ModelError, OptionError
-from .models.base import Model
-from .models.baselines import AR, BayesAR, Mean
 from .models.dfm import DFM
 from .models.midas import MIDAS, Bridge, FactorMIDAS, MIDASPool, QuarterlyFactor, SubsetMIDAS, TwoStepDFM
-from .models.pool import Pool
-from .models.registry import parse_model
 from .models.sparse import Sparse
 from .models.tvp import DMA, TVPDFM
 from .models.var import VAR
+from .registry import parse_model
 from .report import write_report
 from .report.plots import plot
 from .results.distributions import Draws, NormalMixture, normal

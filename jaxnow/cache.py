@@ -12,12 +12,13 @@ import zipfile
 from collections import OrderedDict
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from jaxnow.config import current
 from jaxnow.errors import OptionError
-from jaxnow.files import atomic_path, cache_root
+from jaxnow.files import atomic_path, cache_root, code_version, digest
 
 Arrays = dict[str, np.ndarray]
 
@@ -29,6 +30,11 @@ _memory: OrderedDict[Path, Arrays] = OrderedDict()
 _memory_bytes = 0
 _lock = threading.Lock()
 _room: dict[tuple[Path, int], int] = {}
+
+
+def content_key(purpose: str, *inputs: Any) -> str:
+    """The key of a pure function of `inputs`. Any change to the package's code changes it."""
+    return digest(purpose, code_version("jaxnow"), *inputs)
 
 
 def cached_arrays(key: str, compute: Callable[[], Arrays]) -> Arrays:

@@ -16,10 +16,10 @@ import pandas as pd
 import jaxnow as jn
 from benchmarks.harness import data_folder
 from benchmarks.studies.markdown import markdown
+from jaxnow.core.calibrated import month_grid
 from jaxnow.data.panel import Panel
 from jaxnow.models.midas.factor_panel import ESTIMATORS
 from jaxnow.models.midas.regressions import PROJECTIONS
-from jaxnow.models.replay import calendar
 
 HORIZONS = [-1, 0, 1, 2, 3, 4, 5]
 NOWCASTS = [0, 1, 2]
@@ -36,7 +36,7 @@ class Grid(jn.Model):
         forms = {name: {"projection": name} for name in PROJECTIONS} | {"almon-ar": {"ar": True}}
         variants = {
             f"{form} {estimator}": jn.FactorMIDAS(estimator=estimator, **forms[form])
-            .in_sample(panel, calendar(panel))
+            .in_sample(panel, month_grid(panel))
             .predictive
             for form, estimator in itertools.product(forms, ESTIMATORS)
         }

@@ -16,14 +16,15 @@ import pandas as pd
 
 from jaxnow.analysis.backtest import Backtest
 from jaxnow.analysis.backtest.pieces import scores, summary
-from jaxnow.combine.optimal import LEVELS, optimal_weights
+from jaxnow.combine.pooled import PastDensity, ScoredPeriod, combine
+from jaxnow.core.track_record import counted_outcomes
 from jaxnow.data import Dataset
 from jaxnow.data.outliers import OutlierPolicy
-from jaxnow.data.panel import build_panel
+from jaxnow.data.panel import Panel, build_panel
 from jaxnow.errors import DataError, OptionError
 from jaxnow.files import StrPath, write_csv
 from jaxnow.progress import progress
-from jaxnow.results.distributions import Distribution, average_quantiles, normal, quantile_grid
+from jaxnow.results.distributions import Distribution, average_quantiles, normal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,7 +79,7 @@ def pool_forecasts(
 
     Args:
         data: The data of the backtest. They tell which outcomes were published at each origin.
-        models: The members: by default the fitted models. Side products and outside forecasters may
+        models: The members: by default the fitted models. Variants and outside forecasters may
             be named too; a point forecast counts as certain.
         series: By default every series that two members or more forecast.
         warmup: The weights are equal until this many outcomes are published.
@@ -119,7 +120,7 @@ def _weighted(
         if model in fitted or model.rpartition("/")[0] in fitted
     }
     for _, cell in rows.groupby(["horizon", "day"]):
-        record: dict[pd.Period, dict[str, np.ndarray]] = {}
+        record: dict[pd.Period, dict[str, PastDensity]] = {}
         for _, group in cell.groupby("origin"):
             slots = group.to_dict("records")
             origin, period = slots[0]["origin"], slots[0]["period"]
@@ -129,29 +130,28 @@ def _weighted(
                 for row in slots
             }
             known = outcomes(origin, series)
-            scored = [q for q, grids in record.items() if q in known.index and grids.keys() >= members.keys()]
-            if len(scored) >= max(warmup, 1):
-                quantiles = [[record[quarter][model] for model in members] for quarter in scored]
-                shares = optimal_weights(quantiles, known.reindex(scored))
-            else:
-                shares = np.full(len(members), 1 / len(members))
-            yield slots[0], members, len(scored), shares
-            record[period] = {model: quantile_grid(part, LEVELS) for model, part in members.items()}
+            scored = [
+                ScoredPeriod(known[then], [made[model] for model in members])
+                for then, made in reversed(record.items())
+                if then in known.index and made.keys() >= members.keys()
+            ]
+            weights = combine(list(members.values()), scored if len(scored) >= warmup else [], "crps").weights
+            yield slots[0], members, len(scored), weights
+            record[period] = {model: PastDensity(part) for model, part in members.items()}
 
 
 def _outcomes(data: Dataset, exclude: str, outliers: str) -> Outcomes:
     @functools.cache
-    def known(origin: pd.Timestamp) -> tuple[Dataset, list[pd.Period]]:
+    def known(origin: pd.Timestamp) -> Panel:
         past = data.as_of(origin)
         try:
-            return past, list(build_panel(past, exclude, outliers).left_out_quarters)
+            return build_panel(past, exclude, outliers)
         except DataError:  # too little data for a model of ours, though not for the user's own
-            return past, []
+            return Panel(past, past.frame, past.frame)
 
     @functools.cache
     def outcomes(origin: pd.Timestamp, series: str) -> pd.Series:
-        past, left_out = known(origin)
-        return past.quarters(series).drop(left_out, errors="ignore")
+        return counted_outcomes(known(origin), series=series)
 
     return outcomes
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxnow.combine.scores import coverage, mse_over_variance, quantile_score
-from jaxnow.combine.significance import diebold_mariano, model_confidence_set
 from jaxnow.errors import OptionError, nearest
+from jaxnow.scoring.scores import coverage, mse_over_variance, quantile_score
+from jaxnow.scoring.significance import diebold_mariano, model_confidence_set
 
 QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
 QUANTILE_SCORES = {f"qs{column[1:]}": column for column in QUANTILES}

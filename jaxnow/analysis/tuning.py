@@ -12,17 +12,16 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from jaxnow.analysis.backtest.schedule import Schedule, as_quarter, horizon_of, whole_numbers
-from jaxnow.cache import Arrays, cached_arrays
-from jaxnow.config import current
+from jaxnow.cache import Arrays
+from jaxnow.core.cached import fit_key, kept_under
 from jaxnow.data import Dataset
 from jaxnow.data.panel import build_panel
 from jaxnow.errors import DataError, ModelError, OptionError
-from jaxnow.files import code_version, digest
-from jaxnow.models.registry import parse_model
 from jaxnow.models.tvp.batch import forecast_models
 from jaxnow.models.tvp.inputs import Inputs, member_slots
 from jaxnow.models.tvp.specification import TimeVarying
 from jaxnow.progress import progress
+from jaxnow.registry import parse_model
 from jaxnow.results.summary import Printable, jsonable, plain_table
 from jaxnow.runtime import session
 
@@ -177,5 +176,4 @@ def _forecasts(model: TimeVarying, grid: np.ndarray, data: Dataset, room: int) -
         members = member_slots(np.ones((len(grid), len(panel.names)), bool), inputs.target)
         return {"means": forecast_models(inputs, members, grid, model.factors, list(data.periods))[0]}
 
-    known = data.fingerprint, data.periods.asi8, panel.names, current().precision
-    return cached_arrays(digest("tune", code_version("jaxnow"), repr(model), grid, *known), compute)
+    return kept_under(fit_key("tune", model, data, grid, replays=False), compute)

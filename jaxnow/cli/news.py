@@ -53,7 +53,7 @@ def news(
     import pandas as pd
 
     from jaxnow.analysis import news as analysis
-    from jaxnow.models.registry import parse_model
+    from jaxnow.registry import parse_model
 
     options.check_folder(out)
     if upcoming and (track or old):

@@ -43,7 +43,7 @@ def nowcast(
     encoding: options.Encoding = None,
 ) -> None:
     """Backcast, nowcast and forecast the target, with uncertainty."""
-    from jaxnow.models.registry import parse_model
+    from jaxnow.registry import parse_model
 
     options.check_folder(out)
     briefed = since is not None or quarters is not None

@@ -38,7 +38,7 @@ def tune(
     """Search 810 decay and forgetting factors for tvp-dfm and dma."""
     from jaxnow.analysis.tuning import tune
     from jaxnow.files import write_csv
-    from jaxnow.models.registry import parse_model
+    from jaxnow.registry import parse_model
 
     options.check_folder(out)
     with options.running(device, precision, scheduler, no_cache):

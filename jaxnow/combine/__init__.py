@@ -1,1 +1,1 @@
-"""Weights and scores."""
+"""How forecasts are pooled: the weightings, and the calibration of a density on past errors."""

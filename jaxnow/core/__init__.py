@@ -1,1 +1,1 @@
-"""What every model builds on."""
+"""What the families share: the model's base classes and options, the track record and the cache key."""

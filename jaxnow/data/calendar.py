@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,8 @@ FINE_TO_COARSE = "DWMQA"
 FREQUENCY_NAMES = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "A": "annual"}
 # A weekly observation is kept under its own date, so it counts in days.
 _PANDAS_CODES = {"D": "D", "W": "D", "M": "M", "Q": "Q", "A": "Y"}
+_NOUNS = {"M": "month", "Q": "quarter", "A": "year"}
+_LONGEST_MONTH = 31
 
 
 def first_day(months: ArrayLike) -> Ints:
@@ -81,3 +84,89 @@ def day_number(date: DateLike) -> int:
         return (dt.date(moment.year, moment.month, moment.day) - dt.date(1970, 1, 1)).days
     except (ValueError, TypeError, OverflowError):
         raise OptionError(f"{date!r} is not a date. Write it as 2019-06-27.") from None
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The periods of a monthly, quarterly or annual series, and how they lie on the months.
+
+    Models work on months, with each period's value in its last month. `Dataset.calendar` is the target's.
+    """
+
+    frequency: str
+
+    @classmethod
+    def of(cls, periods: pd.Period | pd.Index) -> Calendar:
+        """The calendar of a period, or of an index of them."""
+        dated: Any = periods
+        return cls({"Y": "A"}.get(dated.freqstr[0], dated.freqstr[0]))
+
+    @property
+    def months(self) -> int:
+        """The months in a period."""
+        return MONTHS_IN[self.frequency]
+
+    @property
+    def per_year(self) -> int:
+        return MONTHS_IN["A"] // self.months
+
+    @property
+    def code(self) -> str:
+        """The frequency as pandas spells it."""
+        return _PANDAS_CODES[self.frequency]
+
+    @property
+    def noun(self) -> str:
+        """What a message calls one period: month, quarter or year."""
+        return _NOUNS[self.frequency]
+
+    @property
+    def adjective(self) -> str:
+        return FREQUENCY_NAMES[self.frequency]
+
+    def containing(self, when: pd.Timestamp | pd.Period) -> pd.Period:
+        """The period in which a date or a month lies."""
+        return when.asfreq(self.code) if isinstance(when, pd.Period) else when.to_period(self.code)
+
+    def index(self, ordinals: ArrayLike) -> pd.PeriodIndex:
+        return period_index(ordinals, self.frequency)
+
+    def ordinals_of(self, months: pd.Index) -> Ints:
+        """The number of the period in which each month lies."""
+        return pd.PeriodIndex(months).asi8 // self.months
+
+    def ends(self, months: pd.Index) -> NDArray[np.bool_]:
+        """Whether each month is the last of its period."""
+        return (pd.PeriodIndex(months).asi8 + 1) % self.months == 0
+
+    def whole_periods(self, first: pd.Period, length: int) -> pd.PeriodIndex:
+        """At least `length` months, from the start of the period that holds `first` to the end of one."""
+        start = self.containing(first).asfreq("M", "start")
+        return pd.period_range(start, periods=length + -length % self.months, freq="M", name="month")
+
+    def weights(self, aggregation: str) -> tuple[float, ...]:
+        """What a period's value takes from the last `2 × months - 1` months, newest first.
+
+        "growth" is the triangle of Mariano and Murasawa (2003), and "mean" the period's average.
+        """
+        lags = range(2 * self.months - 1)
+        if aggregation == "growth":
+            return tuple(min(lag + 1, len(lags) - lag) / self.months for lag in lags)
+        return tuple((lag < self.months) / self.months for lag in lags)
+
+    def parse(self, text: Any, option: str) -> pd.Period:
+        """The period that the user wrote for `option`."""
+        period = period_at(text if isinstance(text, pd.Period) else str(text).strip(), self.frequency)
+        if period is None:
+            example = self.containing(pd.Timestamp(2019, 6, 1))
+            raise OptionError(f"{option} must be a {self.noun} such as {example}, not {text!r}.")
+        return period
+
+    def earlier(self, date: pd.Timestamp, periods: int, day: int | None = None) -> pd.Timestamp:
+        """The date some periods before, on `day` or the same day of the month. A last day stays one."""
+        month = date.to_period("M") - self.months * periods
+        wanted = day or (_LONGEST_MONTH if date.is_month_end else date.day)
+        return pd.Timestamp(month.year, month.month, min(wanted, month.days_in_month))
+
+
+MONTHLY, QUARTERLY, ANNUAL = map(Calendar, MONTHS_IN)

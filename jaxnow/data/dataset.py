@@ -16,6 +16,7 @@ from jaxnow.data import releases
 from jaxnow.data.calendar import (
     FREQUENCY_NAMES,
     MONTHS_IN,
+    Calendar,
     DateLike,
     Floats,
     day_number,
@@ -76,6 +77,11 @@ class Dataset:
             "Say which series to nowcast, with --target or `target` in a spec. The quarterly "
             f"series are {listing(self.quarterly)}."
         )
+
+    @property
+    def calendar(self) -> Calendar:
+        """The target's periods."""
+        return Calendar(self._members[self.target].frequency)
 
     @property
     def date(self) -> pd.Timestamp:
@@ -184,6 +190,10 @@ class Dataset:
         )
         seen = np.flatnonzero(~np.isnan(values))
         return pd.Series(values[seen], period_index(first + seen, "Q"), name=name)
+
+    def by_period(self, name: str) -> pd.Series:
+        """A series in the complete periods of the target, in transformed units."""
+        return self.quarters(name)
 
     @cached_property
     def periods(self) -> pd.PeriodIndex:

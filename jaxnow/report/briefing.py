@@ -10,10 +10,10 @@ import pandas as pd
 from jaxnow.analysis.backtest import Backtest, BacktestWarning, backtest
 from jaxnow.analysis.backtest.schedule import horizon_of
 from jaxnow.analysis.news import News, news
+from jaxnow.core.model import Model
 from jaxnow.data import Dataset
 from jaxnow.errors import JaxnowError, OptionError
-from jaxnow.models.base import Model
-from jaxnow.models.registry import parse_model
+from jaxnow.registry import parse_model
 from jaxnow.results.result import Result
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxnow as jn
-from jaxnow.models.registry import parse_model
+from jaxnow.registry import parse_model
 from jaxnow.results.distributions import Draws, Mixture, NormalMixture, stretched
 from tests.support import factor_economy
 

@@ -6,9 +6,9 @@ import pytest
 import statsmodels.api as sm
 
 import jaxnow as jn
+from jaxnow.core.preselect import preselect
 from jaxnow.data.panel import build_panel
-from jaxnow.models.preselect import preselect
-from jaxnow.models.registry import parse_model
+from jaxnow.registry import parse_model
 from tests.support import factor_economy
 
 

@@ -5,8 +5,8 @@ from scipy import stats
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 import jaxnow as jn
+from jaxnow.core.own import as_model
 from jaxnow.models.baselines import autoregression, bayesian
-from jaxnow.models.baselines.own import as_model
 from tests.support import assert_lowers
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import jaxnow as jn
 from jaxnow.cache import clear_memory
-from jaxnow.models.registry import MODELS
+from jaxnow.registry import MODELS
 from tests.evaluation import economy
 
 _CHAINS = "draws=4,warmup=4,chains=2"

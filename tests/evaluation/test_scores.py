@@ -4,9 +4,9 @@ import scoringrules
 from scipy import stats
 from statsmodels.tsa.stattools import diebold_mariano_test
 
-from jaxnow.combine.scores import coverage, mse_over_variance, quantile_score
-from jaxnow.combine.significance import diebold_mariano, model_confidence_set
 from jaxnow.results.density import diffusion_bandwidth, diffusion_log_density
+from jaxnow.scoring.scores import coverage, mse_over_variance, quantile_score
+from jaxnow.scoring.significance import diebold_mariano, model_confidence_set
 
 
 @pytest.mark.parametrize("level", [0.05, 0.5, 0.84])

@@ -10,7 +10,7 @@ import typer
 
 import jaxnow as jn
 from jaxnow.cli.app import app
-from jaxnow.models.registry import MODELS
+from jaxnow.registry import MODELS
 from tests.support import cli
 
 ROOT = Path(__file__).parents[2]

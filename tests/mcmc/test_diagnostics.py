@@ -9,8 +9,8 @@ import pytest
 from scipy.signal import lfilter
 
 import jaxnow as jn
+from jaxnow.core.sampled import SampledModel, restore_state, save_state
 from jaxnow.mcmc import diagnostics
-from jaxnow.models.sampled import SampledModel, restore_state, save_state
 from jaxnow.results.posterior import import_arviz
 from jaxnow.results.result import Variable
 from tests.support import cli, factor_economy, load_economy

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxnow as jn
+from jaxnow.core.sampled import SampledModel
 from jaxnow.mcmc.runner import Plan
-from jaxnow.models.sampled import SampledModel
 from jaxnow.runtime import cluster
 from jaxnow.runtime.batches import wide_mapping
 from tests.mcmc import toy

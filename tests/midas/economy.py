@@ -5,8 +5,8 @@ import functools
 import numpy as np
 import pandas as pd
 
+from jaxnow.core.calibrated import month_grid
 from jaxnow.models.midas.inputs import read_inputs
-from jaxnow.models.replay import calendar
 from tests.support import load_economy
 
 MONTHS, SERIES = 222, 24
@@ -38,7 +38,7 @@ def economy(date=DATE, **columns):
 
 def inputs_of(model, data):
     panel = model.prepare(data)
-    return read_inputs(panel, calendar(panel), model.clip)
+    return read_inputs(panel, month_grid(panel), model.clip)
 
 
 def explained_share(truth, estimate):

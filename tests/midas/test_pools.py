@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxnow as jn
-from jaxnow.combine import pooling
+from jaxnow.combine import rules
 from jaxnow.report.plots import available
 from tests.midas.economy import economy, simulate
 
@@ -26,17 +26,17 @@ def members_at(back):
 
 
 @pytest.mark.parametrize("seed", range(20))
-@pytest.mark.parametrize("rule", pooling.RULES)
+@pytest.mark.parametrize("rule", rules.RULES)
 def test_weights_are_shares_of_the_available_members_and_ignore_later_outcomes(rule, seed):
     random = np.random.default_rng(seed)
     forecasts = np.where(random.random((9, 7)) < 0.2, np.nan, random.normal(size=(9, 7)))
     forecasts[:, 0] = random.normal(size=9)
     outcomes = np.where(np.triu(np.ones((9, 9)), 1), random.normal(size=9), np.nan)
     classes = random.integers(2, size=7)
-    weights = pooling.two_step_path(rule, forecasts, outcomes, classes)
+    weights = rules.two_step_path(rule, forecasts, outcomes, classes)
     assert (weights >= 0).all() and not weights[np.isnan(forecasts)].any()
     np.testing.assert_allclose(weights.sum(1), 1)
-    earlier = pooling.two_step_path(rule, forecasts[3:], outcomes[3:, 3:], classes)
+    earlier = rules.two_step_path(rule, forecasts[3:], outcomes[3:, 3:], classes)
     np.testing.assert_array_equal(weights[3:], earlier)
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import jaxnow as jn
-from jaxnow.models.replay import calibrated
+from jaxnow.combine.calibration import calibrated
 from tests.midas.economy import DATE, economy, simulate
 from tests.support import load_economy
 

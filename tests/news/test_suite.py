@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxnow as jn
-from jaxnow.combine.shrinkage import calibrate
+from jaxnow.combine.calibration import calibrated_pool
 from jaxnow.results.growth import growth_table
 from tests.support import cli, factor_economy
 
@@ -38,8 +38,8 @@ def test_weights_and_intercepts_follow_the_record(economy):
     members = [Informed("good"), Informed("noisy", noise=0.3), Informed("high", bias=0.3), Broken()]
     result = jn.Suite(members, history=10).fit(economy.as_of("2013-12-20"))
     table, period = result.tables["members"], pd.Period("2013Q4")
-    merit = np.array([0.01, 0.09, 0.1]) ** -2
-    np.testing.assert_allclose(table["weight"], (merit / merit.sum() + 1 / 3) / 2)
+    inverse_squared = np.array([0.01, 0.09, 0.1]) ** -2
+    np.testing.assert_allclose(table["weight"], (inverse_squared / inverse_squared.sum() + 1 / 3) / 2)
     np.testing.assert_allclose(table["intercept"], [0, 0, -0.1], atol=1e-12)
     assert result.predictive[period].mean == pytest.approx(table["weight"] @ table["mean"])
     assert result.variants["high"][period].mean == pytest.approx(table.at["high", "mean"] + 0.1)
@@ -63,9 +63,10 @@ def test_left_out_quarters_do_not_count(economy):
 def test_the_scale_repairs_overconfident_members():
     random = np.random.default_rng(0)
     errors = random.normal(size=(4000, 1)) + 0.01 * random.normal(size=(4000, 3))
-    assert calibrate(errors, np.full(errors.shape, 0.5)).scale == pytest.approx(2, rel=0.03)
-    blank = calibrate(errors[:0], errors[:0])
-    assert (blank.scale, list(blank.intercepts), list(blank.weights)) == (1, [0] * 3, [1 / 3] * 3)
+    today = np.zeros(3), np.full(3, 0.5), np.full(3, 1 / 3)
+    assert calibrated_pool(*today, errors, np.full(errors.shape, 0.5)).sd == pytest.approx(1, rel=0.03)
+    blank = calibrated_pool(*today, errors[:0], errors[:0])
+    assert (blank.mean, blank.sd) == pytest.approx((0, 0.5))
 
 
 def test_growth_matches_arithmetic_on_levels():

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import jaxnow as jn
+from jaxnow.core import sampled
 from jaxnow.kernels.aggregation import GROWTH_WEIGHTS
 from jaxnow.mcmc.kernel import Segment
-from jaxnow.models import sampled
 from jaxnow.models.sparse.sample import build_sample
 from jaxnow.report.plots import available
 from jaxnow.runtime.batches import wide_mapping

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse, stats
 
-from jaxnow.combine.optimal import LEVELS, _minimise, optimal_weights
+from jaxnow.combine.quantile_weights import LEVELS, _minimise, optimal_weights
 from jaxnow.errors import DataError
 from tests.support import assert_lowers
 

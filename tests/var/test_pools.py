@@ -6,7 +6,7 @@ import pytest
 
 import jaxnow as jn
 from jaxnow.analysis.pools import EQUAL, OPTIMAL, pool_forecasts
-from jaxnow.combine.optimal import LEVELS, optimal_weights
+from jaxnow.combine.quantile_weights import LEVELS, optimal_weights
 from tests.support import factor_economy, load_economy
 
 HORIZON = 3

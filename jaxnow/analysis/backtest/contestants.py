@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from jaxnow.core.identity import identity
+from jaxnow.core.model import Model
+from jaxnow.core.own import OwnModel, as_model
 from jaxnow.errors import OptionError
-from jaxnow.models.base import Model
-from jaxnow.models.baselines.own import OwnModel, as_model
-from jaxnow.models.registry import parse_model
+from jaxnow.registry import parse_model
 
 
 class Contestant(NamedTuple):
@@ -39,12 +40,13 @@ def contestants(models: Any, seed: int | None) -> list[Contestant]:
 def _told_apart(entry: Contestant, entered: list[Contestant]) -> Contestant:
     """Two objects of one of the user's classes are named by their arguments."""
     twin = sum(other.label == entry.label for other in entered) > 1
-    return entry._replace(label=entry.identity) if twin and isinstance(entry.model, OwnModel) else entry
+    return (
+        entry._replace(label=entry.model.description) if twin and isinstance(entry.model, OwnModel) else entry
+    )
 
 
 def _contestant(model: Any, seed: int | None, label: str | None = None) -> Contestant:
     if isinstance(model, str):
         label, model = label or model, parse_model(model, seed=seed)
     model = as_model(model)
-    identity = model.description if isinstance(model, OwnModel) else f"{model.spec} with seed {model.seed}"
-    return Contestant(label or model.spec, model, identity)
+    return Contestant(label or model.spec, model, identity(model))

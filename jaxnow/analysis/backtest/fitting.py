@@ -8,9 +8,9 @@ import pandas as pd
 
 from jaxnow.analysis.backtest.compact import compact
 from jaxnow.analysis.backtest.pieces import Outcome, Piece, scores, summary
+from jaxnow.core.model import Model
 from jaxnow.data import Dataset
 from jaxnow.errors import JaxnowError, ModelError
-from jaxnow.models.base import Model
 from jaxnow.results.result import Result
 from jaxnow.results.summary import jsonable
 

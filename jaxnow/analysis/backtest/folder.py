@@ -15,6 +15,7 @@ import filelock
 import pandas as pd
 
 from jaxnow.analysis.backtest.pieces import Piece, read_piece, write_piece
+from jaxnow.core.identity import READING
 from jaxnow.errors import DataError, OptionError
 from jaxnow.files import StrPath, digest, write_text
 
@@ -154,5 +155,6 @@ def _conflicts(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
     for label, identity in stored["models"].items():
         if label not in wanted["models"]:
             yield f"it holds the model {label!r} (to add models, list that one too)"
-        elif wanted["models"][label] != identity:
+        # Folders of jaxnow 0.3.0 do not say what a model read; `run` notes that this went unchecked.
+        elif identity not in (wanted["models"][label], wanted["models"][label].partition(READING)[0]):
             yield f"the model {label!r} was {identity}, not {wanted['models'][label]}"

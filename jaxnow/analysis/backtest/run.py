@@ -18,11 +18,11 @@ from jaxnow.analysis.backtest.pieces import Outcome, Piece
 from jaxnow.analysis.backtest.reading import failure_notes, read_contents, write_contents
 from jaxnow.analysis.backtest.schedule import Schedule, as_quarter, whole_numbers
 from jaxnow.config import current
+from jaxnow.core.model import Model
 from jaxnow.data import Dataset
 from jaxnow.data.checks import brief_warnings
 from jaxnow.errors import DataError, OptionError
 from jaxnow.files import StrPath, digest
-from jaxnow.models.base import Model
 from jaxnow.progress import progress
 from jaxnow.runtime.cluster import worker_count
 
@@ -104,6 +104,13 @@ def backtest(
         if earlier is not None and earlier["jaxnow"] != __version__:
             manifest["jaxnow"] = earlier["jaxnow"]
             notes.append(f"Begun with jaxnow {earlier['jaxnow']}, and continued with {__version__}.")
+        if earlier is not None:
+            notes += [
+                f"The earlier fits of {label} did not record the files and objects that it reads. If those "
+                "have changed, use another folder."
+                for label, identity in earlier["models"].items()
+                if identity != manifest["models"][label]
+            ]
         folder.write_manifest(manifest)
         with progress("Backtest", len(entered) * len(origins)) as advance:
             for entry in entered:

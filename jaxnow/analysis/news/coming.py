@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from jaxnow.analysis.news.subject import chosen_model, chosen_period, reaching, weighted_members
-from jaxnow.analysis.suite import Suite
+from jaxnow.analysis.news.subject import chosen_period, reaching
+from jaxnow.core.cached import cached_predictive
+from jaxnow.core.capabilities import Linear, Pooled
 from jaxnow.data import Dataset
 from jaxnow.data.outliers.values import TUKEY_FAR_FENCES
-from jaxnow.models.records import cached_predictive
 from jaxnow.progress import progress
+from jaxnow.registry import chosen_model
 from jaxnow.runtime import session
 
 _LAGS = 2
@@ -37,7 +38,7 @@ def upcoming(data: Dataset, model: Any, period: Any = None) -> pd.DataFrame:
         [_autoregression(frame[name].dropna().to_numpy()) for name in coming["series"]], (-1, 2)
     )
     coming["expected"], coming["surprise"] = guesses.T
-    members = weighted_members(model, data, period) if isinstance(model, Suite) else [(model, 1.0)]
+    members = model.weighted_members(data, period) if isinstance(model, Pooled) else [(model, 1.0)]
     effects = [share * _effects(member, data, period, coming) for member, share in members]
     coming["weight"], coming["expected"] = np.sum(effects, 0).T
     coming["impact"] = coming["weight"].abs() * coming["surprise"]
@@ -49,7 +50,7 @@ def _effects(model: Any, data: Dataset, period: pd.Period, coming: pd.DataFrame)
     """The weight and the expected value of each release, a row each."""
     with session():
         panel = model.prepare(data)
-        linear = model.linear_forecast(panel, period) if hasattr(model, "linear_forecast") else None
+        linear = model.linear_forecast(panel, period) if isinstance(model, Linear) else None
     today = data.frame if linear is None else panel.frame
     today = today.reindex(pd.period_range(today.index[0], max([today.index[-1], *coming["month"]])))
     frame, effects = today.copy(), np.column_stack([np.zeros(len(coming)), coming["expected"]])

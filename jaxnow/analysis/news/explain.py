@@ -7,18 +7,16 @@ import pandas as pd
 from jaxnow.analysis.news import kalman, refits
 from jaxnow.analysis.news.findings import ALL_SERIES, COLUMNS, KINDS, News
 from jaxnow.analysis.news.frames import redefined
-from jaxnow.analysis.news.subject import chosen_model, chosen_period, reaching, weighted_members
-from jaxnow.analysis.suite import Suite
+from jaxnow.analysis.news.subject import chosen_period, reaching
+from jaxnow.core.cached import cached_predictive
+from jaxnow.core.capabilities import Linear, Pooled, Reweighted
+from jaxnow.core.model import Model
 from jaxnow.data import Dataset
 from jaxnow.errors import DataError, ModelError, OptionError
-from jaxnow.models.base import Model
-from jaxnow.models.midas import MIDASPool
-from jaxnow.models.pool import Pool
-from jaxnow.models.records import cached_predictive
-from jaxnow.models.tvp import DMA
+from jaxnow.registry import chosen_model
 from jaxnow.runtime import session
 
-_SUITE_METHOD = (
+_POOLED_METHOD = (
     "Each member's news at its old weight: the Kalman decomposition where it has one, and otherwise "
     "sequential attribution. The change in weights and intercepts comes last."
 )
@@ -44,14 +42,14 @@ def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = Non
     before, after, impacts = _impacts(model, old, new, period)
     order = impacts.assign(rank=impacts["kind"].map(KINDS.index), size=-impacts["impact"].abs())
     impacts = impacts.loc[order.sort_values(["rank", "size"], kind="stable").index].reset_index(drop=True)
-    method = _SUITE_METHOD if isinstance(model, Suite) else (kalman if _is_linear(model) else refits).METHOD
+    method = (
+        _POOLED_METHOD
+        if isinstance(model, Pooled)
+        else (kalman if isinstance(model, Linear) else refits).METHOD
+    )
     note = f"The transformation of {', '.join(unlike)} changed, so its news counts as re-estimation."
     setting = new.target, model.spec, old.date, new.date, method, new.label
     return News(period, before, after, impacts, *setting, (note,) if unlike else ())
-
-
-def _is_linear(model: Model) -> bool:
-    return hasattr(model, "linear_forecast")
 
 
 def _impacts(
@@ -59,27 +57,29 @@ def _impacts(
 ) -> tuple[float, float, pd.DataFrame]:
     """Both forecasts, and rows that add up: what the data do not explain is re-estimation or weights."""
     before, after = (cached_predictive(model, side)[period].mean for side in (old, new))
-    if isinstance(model, Suite):
+    if isinstance(model, Pooled):
         rows = _of_members(model, old, new, period)
     else:
-        rows = (kalman.kalman_impacts if _is_linear(model) else refits.refit_impacts)(model, old, new, period)
+        rows = (kalman.kalman_impacts if isinstance(model, Linear) else refits.refit_impacts)(
+            model, old, new, period
+        )
 
     def close(kind: str, reached: float) -> None:
         rows.append(
             {"series": ALL_SERIES, "kind": kind, "impact": reached - before - sum(r["impact"] for r in rows)}
         )
 
-    if isinstance(model, DMA):
+    if isinstance(model, Reweighted):
         with session():
             close("re-estimation", model.at_old_weights(model.prepare(old), new, period))
-    close("weights" if isinstance(model, DMA | Pool | MIDASPool) else "re-estimation", after)
+    close("weights" if model.reweights else "re-estimation", after)
     table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(["actual", "expected", "weight"], float))
     return before, after, table.assign(period=pd.Series([row.get("period") for row in rows], dtype=object))
 
 
-def _of_members(suite: Suite, old: Dataset, new: Dataset, period: pd.Period) -> list[dict[str, Any]]:
+def _of_members(pool: Pooled, old: Dataset, new: Dataset, period: pd.Period) -> list[dict[str, Any]]:
     totals: dict[tuple, dict[str, Any]] = {}
-    for member, share in weighted_members(suite, old, period):
+    for member, share in pool.weighted_members(old, period):
         try:
             _, _, impacts = _impacts(member, old, new, period)
         except (DataError, ModelError):

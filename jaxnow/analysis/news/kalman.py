@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from jaxnow.analysis.news.frames import Aligned, align, period_of
+from jaxnow.core.linear import Change
 from jaxnow.data import Dataset
-from jaxnow.models.linear import Change
 from jaxnow.runtime import session
 
 METHOD = (

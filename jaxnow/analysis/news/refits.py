@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from jaxnow.analysis.news.frames import align, period_of
+from jaxnow.core.cached import cached_predictive
+from jaxnow.core.model import Model
 from jaxnow.data import Dataset
 from jaxnow.errors import DataError, ModelError
-from jaxnow.models.base import Model
-from jaxnow.models.records import cached_predictive
 from jaxnow.progress import progress
 
 METHOD = (

@@ -5,16 +5,8 @@ from typing import Any
 import pandas as pd
 
 from jaxnow.analysis.backtest.schedule import as_quarter
-from jaxnow.analysis.suite import Suite
 from jaxnow.data import Dataset
 from jaxnow.errors import OptionError
-from jaxnow.models.base import Model
-from jaxnow.models.baselines.own import as_model
-from jaxnow.models.registry import parse_model
-
-
-def chosen_model(model: Any) -> Model:
-    return parse_model(model) if isinstance(model, str) else as_model(model)
 
 
 def chosen_period(data: Dataset, period: Any) -> pd.Period:
@@ -32,8 +24,3 @@ def reaching(data: Dataset, period: pd.Period) -> Dataset:
             f"date, or a period from {data.periods[0]} on."
         )
     return data if period in data.periods else data.looking_ahead((period - data.date.to_period("Q")).n)
-
-
-def weighted_members(suite: Suite, data: Dataset, period: pd.Period) -> list[tuple[Model, float]]:
-    weights = suite.fit(data).tables["member_weights"][str(period)]
-    return [(suite.labelled[label], weight) for label, weight in weights.items() if weight > 0]

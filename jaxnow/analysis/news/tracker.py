@@ -7,11 +7,12 @@ import pandas as pd
 
 from jaxnow.analysis.news.explain import news
 from jaxnow.analysis.news.findings import Track
-from jaxnow.analysis.news.subject import chosen_model, chosen_period, reaching
+from jaxnow.analysis.news.subject import chosen_period, reaching
+from jaxnow.core.cached import cached_predictive
 from jaxnow.data import Dataset
 from jaxnow.errors import OptionError
-from jaxnow.models.records import cached_predictive
 from jaxnow.progress import progress
+from jaxnow.registry import chosen_model
 from jaxnow.results.result import forecast_table
 
 _DAY = pd.Timedelta(days=1)

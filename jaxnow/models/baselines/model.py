@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from jaxnow.core.model import Model
 from jaxnow.data.panel import Panel
 from jaxnow.errors import DataError
-from jaxnow.models.base import Model
 from jaxnow.models.baselines.autoregression import fit_autoregressions, predict, sample_mean
 from jaxnow.models.baselines.bayesian import posterior, predictive_components
 from jaxnow.results.distributions import NormalMixture, normal

@@ -7,16 +7,15 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxnow.cache import Arrays, cached_arrays
+from jaxnow.cache import Arrays, cached_arrays, content_key
+from jaxnow.core.calibrated import CalibratedModel, month_grid
+from jaxnow.core.linear import LinearForecast
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError
-from jaxnow.files import code_version, digest
 from jaxnow.models.dfm.blocks import GLOBAL, frozen_blocks, resolve_blocks
 from jaxnow.models.dfm.em import Convergence, run_em, starting_values
 from jaxnow.models.dfm.layout import build_samples, build_structure
 from jaxnow.models.dfm.system import Parameters, Sample, Structure, full_system, smoothed_paths
-from jaxnow.models.linear import LinearForecast
-from jaxnow.models.replay import ReplayedModel, calendar
 from jaxnow.results.distributions import normal
 from jaxnow.results.result import Estimate
 from jaxnow.runtime import session
@@ -57,7 +56,7 @@ class Setup:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DFM(ReplayedModel):
+class DFM(CalibratedModel):
     """Bańbura and Modugno's mixed-frequency factor model, by maximum likelihood.
 
     Attributes:
@@ -164,7 +163,7 @@ class DFM(ReplayedModel):
             [(part - center) / scale for part in values],
             len(monthly),
             np.array([panel.data.info[name].weights for name in quarterly]),
-            len(calendar(panel, least_months)),
+            len(month_grid(panel, least_months)),
             persistent,
         )
         latent, stacked = structure.coefficients.shape
@@ -198,10 +197,9 @@ class DFM(ReplayedModel):
                 )
                 return jax.device_get(parameters._asdict() | convergence._asdict())
 
-        code = code_version("jaxnow.models.dfm", "jaxnow.kernels")
         inputs = jax.tree.leaves((setup.estimation, setup.structure))
         found: dict[str, Any] = cached_arrays(
-            digest("dfm", code, self.iterations, self.tolerance, *inputs), compute
+            content_key("dfm", self.iterations, self.tolerance, *inputs), compute
         )
         return (
             Parameters(*(found[name] for name in Parameters._fields)),

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from jaxnow.cache import cached_arrays
+from jaxnow.cache import cached_arrays, content_key
 from jaxnow.errors import ModelError
-from jaxnow.files import code_version, digest
 from jaxnow.models.midas import factors, two_step
 from jaxnow.models.midas.inputs import Series, last_observed, pad_columns, realigned
 from jaxnow.runtime.batches import is_wide
@@ -116,9 +115,8 @@ class FactorPanel:
 
     def remembered(self, count: int, shocks: int) -> np.ndarray:
         """One specification's factors, which every projection then shares."""
-        code = code_version("jaxnow.models.midas", "jaxnow.kernels")
-        key = digest(
-            "factors", code, self.estimator, count, shocks, self.series.estimation, self.series.current
+        key = content_key(
+            "factors", self.estimator, count, shocks, self.series.estimation, self.series.current
         )
         return cached_arrays(key, lambda: {"factors": self.estimate([(count, shocks)])[0]})["factors"]
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from jaxnow.core.calibrated import CalibratedModel
 from jaxnow.errors import nearest
 from jaxnow.models.midas.regressions import PROJECTIONS
-from jaxnow.models.replay import ReplayedModel
 
 AUTO = "auto"
 _MOST_LAGS = 24
@@ -13,7 +13,7 @@ _MOST_FACTORS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
-class FamilyModel(ReplayedModel):
+class FamilyModel(CalibratedModel):
     """Attributes:
     clip: add `marcellino-schumacher` to `outliers`: winsorise at six interquartile ranges.
     """

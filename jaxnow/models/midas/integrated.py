@@ -7,9 +7,10 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxnow.core.calibrated import month_grid
+from jaxnow.core.linear import LinearForecast
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError
-from jaxnow.models.linear import LinearForecast
 from jaxnow.models.midas.factor_panel import FEWEST_MONTHS, FactorPanel, factor_tables, long_enough
 from jaxnow.models.midas.factors import Sizes
 from jaxnow.models.midas.failures import COLLINEAR, SHORT, regression_error
@@ -17,7 +18,6 @@ from jaxnow.models.midas.family import FamilyModel
 from jaxnow.models.midas.inputs import Inputs, Series, pad_columns, read_inputs
 from jaxnow.models.midas.projections import needed_quarters
 from jaxnow.models.midas.two_step import Integrated, fit_integrated, smooth_integrated, state_space
-from jaxnow.models.replay import calendar
 from jaxnow.results.result import Estimate
 from jaxnow.runtime import session
 
@@ -94,7 +94,7 @@ class TwoStepDFM(FamilyModel):
 
     def linear_forecast(self, panel: Panel, period: pd.Period) -> LinearForecast:
         """The model at the parameters estimated on `panel`, as a linear function of any data."""
-        months = calendar(panel)
+        months = month_grid(panel)
         with session():
             fitted = self._fit(panel, months)
             system = jax.device_get(state_space(fitted.model))

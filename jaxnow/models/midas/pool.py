@@ -1,6 +1,5 @@
 """`midas-pool`: Kuzin, Marcellino and Schumacher's pool, beside the selections that it replaces."""
 
-import dataclasses
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -9,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.cache import Arrays
-from jaxnow.combine import pooling
+from jaxnow.combine import rules
+from jaxnow.combine.calibration import calibrated
+from jaxnow.core.calibrated import month_grid
+from jaxnow.core.track_record import PastForecasts, dated_forecast
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError, nearest
 from jaxnow.models.midas.factor_panel import ESTIMATORS, MOST_FACTORS
@@ -17,7 +19,6 @@ from jaxnow.models.midas.family import FamilyModel
 from jaxnow.models.midas.inputs import choose_indicators, read_inputs
 from jaxnow.models.midas.members import factor_groups, forecast_members, indicator_groups
 from jaxnow.models.midas.regressions import make_projection
-from jaxnow.models.replay import Record, calendar, calibrated, remembered, replay
 from jaxnow.results.distributions import Distribution
 from jaxnow.results.result import Estimate, Result
 
@@ -42,6 +43,7 @@ class MIDASPool(FamilyModel):
     """
 
     name: ClassVar[str] = "midas-pool"
+    reweights: ClassVar[bool] = True
     tracked_tables: ClassVar[tuple[str, ...]] = ("member_forecasts",)
 
     weights: str = "mse"
@@ -53,7 +55,7 @@ class MIDASPool(FamilyModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.choose("weights", pooling.RULES)
+        self.choose("weights", rules.RULES)
         self.check_projection(self.lags)
         self.require(0 <= self.factors <= 12, f"factors must be from 0 to 12, not {self.factors}.")
         for name in self._estimators:
@@ -69,7 +71,7 @@ class MIDASPool(FamilyModel):
 
     def members(self, panel: Panel, least_months: int = 0) -> Arrays:
         """Each member's forecasts on one date."""
-        inputs = read_inputs(panel, calendar(panel, least_months))
+        inputs = read_inputs(panel, month_grid(panel, least_months))
         anchor = None
         if self.pairs:
             named = [self.pairs] if isinstance(self.pairs, str) else ""
@@ -78,15 +80,17 @@ class MIDASPool(FamilyModel):
         return forecast_members(make_projection(self.projection, self.lags), inputs, groups)
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        plain, months = dataclasses.replace(self, weights="mean", history=0, seed=0), len(calendar(panel))
-        today = remembered(plain, panel.data, self.members, panel)
+        months = len(month_grid(panel))
+        today = dated_forecast(self, panel.data, self.members, panel, ignoring=("weights",))
         for period, failures in zip(panel.periods, today["failures"].T, strict=True):
             if (failures != "").all():
                 raise ModelError(
                     f"{self.name}: no member can forecast {period} on {panel.data.date:%Y-%m-%d} "
                     f"({_counted(failures)}). Use longer series, fewer lags or a later date."
                 )
-        record = replay(plain, panel, self.history, lambda past: self.members(past, months), today)
+        record = self.track_record(panel, self.history).past_forecasts(
+            self, lambda past: self.members(past, months), today, ignoring=("weights",)
+        )
         roster = _roster(record)
         horizons = {period: _pool(record, roster, period, self.weights) for period in panel.periods}
 
@@ -131,7 +135,7 @@ class _Roster(NamedTuple):
         return table
 
 
-def _roster(record: Record) -> _Roster:
+def _roster(record: PastForecasts) -> _Roster:
     known: dict[tuple[str, str], int] = {}
     places = [
         np.array(
@@ -153,19 +157,19 @@ class _Horizon(NamedTuple):
     disagreement: float
 
 
-def _pool(record: Record, roster: _Roster, period: pd.Period, rule: str) -> _Horizon:
+def _pool(record: PastForecasts, roster: _Roster, period: pd.Period, rule: str) -> _Horizon:
     means, variances, criteria = (
         roster.aligned(record.path(period, name)) for name in ("means", "variances", "criteria")
     )
-    outcomes, released = record.outcomes(period), record.released(period)
-    paths = {name: pooling.two_step_path(name, means, outcomes, roster.classes) for name in {*_POOLS, rule}}
-    paths = {name: paths[name] for name in pooling.RULES if name in paths}
+    outcomes, released = record.outcomes_as_known(period), record.outcomes(period)
+    paths = {name: rules.two_step_path(name, means, outcomes, roster.classes) for name in {*_POOLS, rule}}
+    paths = {name: paths[name] for name in rules.RULES if name in paths}
     for kind in dict.fromkeys(roster.classes.tolist()):
         own = roster.classes == kind
-        for name in pooling.RULES:
-            paths[f"{kind}-{name}"] = pooling.weight_path(name, np.where(own, means, np.nan), outcomes)
+        for name in rules.RULES:
+            paths[f"{kind}-{name}"] = rules.weight_path(name, np.where(own, means, np.nan), outcomes)
         paths[f"{kind}-bic"] = np.array(
-            [pooling.lowest_weights(row) for row in np.where(own, criteria, np.nan)]
+            [rules.lowest_weights(row) for row in np.where(own, criteria, np.nan)]
         )
     for choice in filter(None, dict.fromkeys(record.fits[0]["choices"].tolist())):
         picks = roster.aligned([fit["choices"] == choice for fit in record.fits.values()])
@@ -175,14 +179,14 @@ def _pool(record: Record, roster: _Roster, period: pd.Period, rule: str) -> _Hor
     counts = {}
     for name, weights in paths.items():
         if weights[0].any():
-            mean = pooling.pooled(weights, means)
-            variance = pooling.pooled(weights, variances + (means - mean[:, None]) ** 2)
+            mean = rules.pooled(weights, means)
+            variance = rules.pooled(weights, variances + (means - mean[:, None]) ** 2)
             densities[name], counts[name] = calibrated(mean, variance, released)
-    mean = pooling.pooled(paths[rule], means)
+    mean = rules.pooled(paths[rule], means)
     return _Horizon(
         densities,
         paths[rule][0],
-        pooling.percentile(outcomes[0] - mean, outcomes[0][:, None] - means),
+        rules.percentile(outcomes[0] - mean, outcomes[0][:, None] - means),
         counts[rule],
         float(np.nanstd(means[0])),
     )

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
+from jaxnow.core.options import spell
+from jaxnow.core.sampled import SampledModel, load_state, restore_state, save_state
 from jaxnow.data.panel import Panel
 from jaxnow.errors import nearest
 from jaxnow.mcmc.runner import Samples, stack_chains
-from jaxnow.models.options import spell
-from jaxnow.models.sampled import SampledModel, load_state, restore_state, save_state
 from jaxnow.models.sparse import gibbs
 from jaxnow.models.sparse.findings import summarise
 from jaxnow.models.sparse.nuts import FactorModel, Nuts, on_new_data

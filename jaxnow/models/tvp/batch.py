@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.config import current
-from jaxnow.models.linear import Change
+from jaxnow.core.linear import Change
 from jaxnow.models.tvp.group import LANES, Comparison, Forecasts, Sample
 from jaxnow.models.tvp.inputs import Inputs, groups, in_lanes
 from jaxnow.runtime import map_batches

@@ -7,23 +7,22 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxnow.cache import Arrays, cached_arrays
-from jaxnow.config import current
+from jaxnow.cache import Arrays
+from jaxnow.combine.likelihood import add_outcome, normalised
+from jaxnow.core.cached import fit_key, kept_under
+from jaxnow.core.track_record import HISTORY_OPTIONS, TrackedModel
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel, build_panel
 from jaxnow.errors import DataError, ModelError
-from jaxnow.files import code_version, digest
-from jaxnow.models.records import past_datasets
 from jaxnow.models.tvp.batch import LinearAverage, forecast_models
 from jaxnow.models.tvp.findings import findings
 from jaxnow.models.tvp.inputs import Inputs
 from jaxnow.models.tvp.space import Space, model_space, most_correlated
 from jaxnow.models.tvp.specification import TimeVarying
-from jaxnow.models.tvp.weights import add_outcome, normalised
-from jaxnow.progress import progress
 from jaxnow.results.result import Estimate, Result
 
-_CODE = "jaxnow.models.tvp", "jaxnow.kernels", "jaxnow.data.panel", "jaxnow.data.outliers"
+# These choose the model space and its weights, and leave the forecasts of a given space as they are.
+_NOT_IN_A_FORECAST = (*HISTORY_OPTIONS, "gamma", "models", "seed", "preselect", "preselect_leads")
 
 
 class Weighted(NamedTuple):
@@ -38,7 +37,7 @@ class Weighted(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DMA(TimeVarying):
+class DMA(TimeVarying, TrackedModel):
     """Every model holds the target and the core series, and its own subset of the others.
 
     Attributes:
@@ -49,6 +48,7 @@ class DMA(TimeVarying):
 
     name: ClassVar[str] = "dma"
     takes_float32: ClassVar[bool] = True
+    reweights: ClassVar[bool] = True
     tracked_tables: ClassVar[tuple[str, ...]] = ("inclusion", "model_density")
 
     models: int | str = 4096
@@ -91,35 +91,26 @@ class DMA(TimeVarying):
         """Run the model space today, and on the same day of each quarter of the history."""
         data, periods = panel.data, panel.periods
         notes: list[str] = []
-        past = list(past_datasets(data, self._quarters_back(periods)))
-        space = self._space(panel, [then for _, then in past], notes)
-        outcomes = data.quarters(data.target)
-        counted = set(outcomes.index) - panel.left_out_periods
+        record = self.track_record(panel, self._quarters_back(periods))
+        space = self._space(panel, list(record.datasets.values()), notes)
+        outcomes = record.latest
         if isinstance(self.history, str):
-            counted = {period for period in counted if period >= pd.Period(self.history, "Q")}
-        wanted = [(back, then) for back, then in past if any(period - back in counted for period in periods)]
+            outcomes = outcomes[outcomes.index >= pd.Period(self.history, "Q")]
+        dates = [back for back in record.scored(periods) if (periods - back).isin(outcomes.index).any()]
 
-        scores, scored, failed = [np.zeros((2, len(space)))] * len(periods), [0] * len(periods), 0
-        label = f"{len(space):,} models on {len(wanted) + 1} dates" if wanted else None
-        with progress(label, len(wanted) + 1) as advance:
-            room = (periods[-1].asfreq("M", "end") - panel.frame.index[0]).n + 1
-            today = self._forecasts(space, data)
-            for back, then in wanted:
-                advance(1)
-                try:
-                    made = self._forecasts(space, then, room)
-                except (DataError, ModelError):
-                    failed += 1
-                    continue
-                for i, period in enumerate(periods - back):
-                    if period in counted and period in then.periods:
-                        scored[i] += 1
-                        moments = (made[name][then.periods.get_loc(period)] for name in ("means", "sds"))
-                        scores[i] = add_outcome(
-                            scores[i], *moments, outcomes[period], self.gamma ** scored[i]
-                        )
+        scores, scored, replayed = [np.zeros((2, len(space)))] * len(periods), [0] * len(periods), 0
+        room = (periods[-1].asfreq("M", "end") - panel.frame.index[0]).n + 1
+        today = self._forecasts(space, data)
+        label = f"{len(space):,} models on {len(dates)} past dates"
+        for back, made in record.replay(lambda then: self._forecasts(space, then, room), dates, label):
+            then, replayed = record.datasets[back].periods, replayed + 1
+            for i, period in enumerate(periods - back):
+                if period in outcomes.index and period in then:
+                    scored[i] += 1
+                    moments = (made[name][then.get_loc(period)] for name in ("means", "sds"))
+                    scores[i] = add_outcome(scores[i], *moments, outcomes[period], self.gamma ** scored[i])
 
-        if missing := self._quarters_back(periods) - len(past) + failed:
+        if missing := record.length - len(record.datasets) + len(dates) - replayed:
             notes.append(
                 f"The history is {missing} quarters shorter than asked: before that, the target or a core "
                 "series had no vintage or too short a sample."
@@ -174,9 +165,8 @@ class DMA(TimeVarying):
                 raise self._all_lost(data)
             return {"means": means, "sds": sds}
 
-        options = self.factors, self.lags, self.decays, self.exclude, self.outliers, current().precision
-        known = data.fingerprint, data.periods.asi8, dict(data.conditions)
-        return cached_arrays(digest("models", code_version(*_CODE), space.key, *options, *known), compute)
+        key = fit_key("model space", self, data, space.key, ignoring=_NOT_IN_A_FORECAST, replays=False)
+        return kept_under(key, compute)
 
     def _all_lost(self, data: Dataset) -> ModelError:
         return ModelError(

@@ -7,10 +7,10 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxnow.core.linear import LinearForecast
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError
 from jaxnow.kernels.kalman import StateSpace, kalman_smoother
-from jaxnow.models.linear import LinearForecast
 from jaxnow.models.tvp.group import Paths, Sample
 from jaxnow.models.tvp.inputs import Inputs, groups, member_slots
 from jaxnow.models.tvp.smoother import INITIAL_VARIANCE

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from jaxnow.models.base import Model
+from jaxnow.core.model import Model
 
 _MOST_FACTORS = 12
 _MOST_LAGS = 24

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from jaxnow.core.options import spell
+from jaxnow.core.sampled import SampledModel
 from jaxnow.data.panel import LEAST_QUARTERS, Panel
 from jaxnow.errors import DataError, OptionError
 from jaxnow.mcmc.runner import stack_chains
-from jaxnow.models.options import spell
-from jaxnow.models.sampled import SampledModel
 from jaxnow.models.var import findings, outside, priors, starts, tables
 from jaxnow.models.var.chain import Chain, Task, kernel
 from jaxnow.models.var.layout import Layout

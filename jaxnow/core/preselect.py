@@ -3,7 +3,7 @@
 Each indicator's quarters are scored by their t-statistic in a regression of the target on its own lag
 and that indicator. With `leads`, that of the indicator's previous quarter counts too, since many
 forecasts are made before the quarter's own data exist. The best is taken first. A later one is marked
-down by its likeness to those already taken, so that twenty versions of one index do not crowd out
+down by its R² with those already taken, so that twenty versions of one index do not crowd out
 everything else.
 """
 
@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxnow.cache import Arrays, cached_arrays
+from jaxnow.cache import Arrays, cached_arrays, content_key
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel
 from jaxnow.errors import DataError
-from jaxnow.files import code_version, digest
 
 _LEAST_QUARTERS = 12
 _RECENT_QUARTERS = 120
@@ -33,9 +32,9 @@ def preselect(panel: Panel, count: int, leads: bool = False) -> Panel:
     data, year_end = panel.data, pd.Timestamp(panel.data.date.year - 1, 12, 31)
     newest = min(data.date.to_period("M"), panel.frame.index[-1])
     alive = data.frame.loc[newest - _MONTHS_TO_STALE :, list(panel.names)].notna().any()
-    setting = code_version(__name__), panel.names, alive.to_numpy(), sorted(panel.left_out_quarters)
+    setting = panel.names, alive.to_numpy(), sorted(panel.left_out_quarters)
     for known in ([data.as_of(year_end)] if year_end >= data.earliest else []) + [data]:
-        key = digest("preselect", known.fingerprint, leads, *setting)
+        key = content_key("preselect", known.fingerprint, leads, *setting)
         ranked = cached_arrays(key, functools.partial(_ranking, panel, known, alive, leads))["names"].tolist()
         if ranked:
             chosen = ranked[: max(count, len(panel.core))]
@@ -61,13 +60,13 @@ def _ranking(panel: Panel, known: Dataset, alive: pd.Series, leads: bool) -> Arr
     timings = [quarters[others], _previous(quarters[others])] if leads else [quarters[others]]
     statistics = [_t_statistics(quarters[panel.target], timing) for timing in timings]
     strength = np.linalg.norm(statistics, axis=0) * alive[others].to_numpy()
-    likeness = quarters.corr(min_periods=_LEAST_QUARTERS).fillna(0).loc[others] ** 2
+    r_squared = quarters.corr(min_periods=_LEAST_QUARTERS).fillna(0).loc[others] ** 2
     ranked, left = list(panel.core), np.ones(len(others), bool)
-    closest = likeness[ranked].to_numpy().max(1, initial=0)
+    closest = r_squared[ranked].to_numpy().max(1, initial=0)
     while left.any():
         best = np.where(left, strength * np.sqrt((1 - closest).clip(0)), -1).argmax()
         ranked.append(others[best])
-        left[best], closest = False, np.maximum(closest, likeness[others[best]].to_numpy())
+        left[best], closest = False, np.maximum(closest, r_squared[others[best]].to_numpy())
     return {"names": np.array(ranked)}
 
 

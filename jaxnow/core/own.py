@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxnow.core.model import Model
+from jaxnow.data.calendar import Calendar
 from jaxnow.data.dataset import Dataset
 from jaxnow.errors import ModelError, OptionError
-from jaxnow.models.base import Model
 from jaxnow.results.distributions import normal
 from jaxnow.results.result import Estimate, Predictive, Result
 
@@ -28,7 +29,7 @@ def as_model(model: Any) -> Model:
 
 @dataclass(frozen=True, kw_only=True)
 class OwnModel(Model):
-    """`wrapped.fit(data)` returns a Result, or by quarter a DataFrame with `mean` and `sd`.
+    """`wrapped.fit(data)` returns a Result, or by period a DataFrame with `mean` and `sd`.
 
     Without `sd`, or as a Series, the forecasts are points: distributions with no spread.
     """
@@ -41,20 +42,24 @@ class OwnModel(Model):
         return name if isinstance(name, str) else type(self.wrapped).__name__
 
     @property
-    def description(self) -> str:
-        """The class and its constructor's arguments, but nothing that `fit` may have set."""
+    def arguments(self) -> dict[str, Any]:
+        """What the object keeps of its constructor's arguments, but nothing that `fit` may have set."""
         model = self.wrapped
         names = list(inspect.signature(type(model).__init__).parameters)[1:]
-        options = ", ".join(f"{name}={getattr(model, name)!r}" for name in names if hasattr(model, name))
-        return re.sub(r" at 0x[0-9a-fA-F]+", "", f"{type(model).__name__}({options})")
+        return {name: getattr(model, name) for name in names if hasattr(model, name)}
+
+    @property
+    def description(self) -> str:
+        options = ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
+        return re.sub(r" at 0x[0-9a-fA-F]+", "", f"{type(self.wrapped).__name__}({options})")
 
     def fit(self, data: Dataset, previous: Result | None = None) -> Result:
         found = self.wrapped.fit(data)
         if not isinstance(found, Estimate):
-            found = Estimate(self._predictive(getattr(found, "forecasts", found)))
+            found = Estimate(self._predictive(getattr(found, "forecasts", found), data.calendar))
         return self.as_result(found, data)
 
-    def _predictive(self, table: Any) -> Predictive:
+    def _predictive(self, table: Any, calendar: Calendar) -> Predictive:
         if isinstance(table, pd.Series):
             table = table.to_frame("mean")
         if not isinstance(table, pd.DataFrame) or "mean" not in table:
@@ -63,10 +68,10 @@ class OwnModel(Model):
                 f"it returned a {type(table).__name__} with no column mean."
             )
         try:
-            periods = [pd.Period(str(label), "Q") for label in table.get("period", table.index)]
+            periods = [pd.Period(str(label), calendar.code) for label in table.get("period", table.index)]
         except ValueError:
             raise ModelError(
-                f"The forecasts of {self.spec} must be indexed by quarter: use data.periods."
+                f"The forecasts of {self.spec} must be indexed by {calendar.noun}: use data.periods."
             ) from None
         means = table["mean"].to_numpy(float)
         sds = table["sd"].fillna(0).to_numpy(float) if "sd" in table else np.zeros(len(means))

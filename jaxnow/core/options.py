@@ -7,7 +7,8 @@ import numbers
 import re
 import types
 import typing
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 from jaxnow.errors import OptionError, nearest
 
@@ -22,6 +23,35 @@ _WORDS = {
     "0": False,
 }
 _DESCRIPTIONS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+class Named(NamedTuple):
+    """What a model's name stands for: a class, which `load` imports, and options that the name sets."""
+
+    load: Callable[[], type]
+    preset: Mapping[str, Any] = types.MappingProxyType({})
+
+
+def build_model(text: str, names: Mapping[str, Named], seed: int | None = None) -> Any:
+    """The model that `name` or `name:option=value,...` spells. A seed in the text wins over `seed`."""
+    name, _, options = (part.strip() for part in text.partition(":"))
+    if name.lower() not in names:
+        raise OptionError(f"Unknown model {name!r}.{nearest(name, names)} The models: {', '.join(names)}.")
+    load, preset = names[name.lower()]
+    seeded = {} if seed is None else {"seed": seed}
+    return load()(**{**preset, **seeded, **parse_options(name.lower(), load(), options)})
+
+
+def split_outside_brackets(text: str, separator: str) -> list[str]:
+    """The parts of `text` that are not empty. What stands in brackets belongs to a nested model."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if character == separator and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts if part.strip()]
 
 
 @functools.cache
@@ -39,8 +69,7 @@ def _members(hint: Any) -> tuple[Any, ...]:
 
 def parse_options(name: str, model: type, text: str) -> dict[str, Any]:
     known, options = option_types(model), {}
-    # A comma inside brackets belongs to a nested model: members=dfm+(dma:models=64,history=4).
-    for item in filter(None, (item.strip() for item in re.split(r",(?![^()]*\))", text))):
+    for item in split_outside_brackets(text, ","):
         key, equals, value = (part.strip() for part in item.partition("="))
         key = key.replace("-", "_")
         if key not in known:
@@ -74,7 +103,7 @@ def check_types(model: Any) -> None:
             continue
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             kind: Any = int if isinstance(value, numbers.Integral) and int in allowed else float
-            if kind in allowed and math.isfinite(value):
+            if kind in allowed and (kind is int or abs(value) < math.inf):
                 object.__setattr__(model, key, kind(value))
                 continue
         elif isinstance(value, allowed) and (bool in allowed or not isinstance(value, bool)):
@@ -83,18 +112,36 @@ def check_types(model: Any) -> None:
         raise OptionError(f"{model.name}: {key} must be {wanted}, not {value!r}.")
 
 
-def spell(model: Any, skip: tuple[str, ...] = ()) -> str:
+def check_limits(model: Any) -> None:
+    """Refuse a number above the limit that the model's class, or one of its bases, sets in `upper_limits`."""
+    for name, most in upper_limits(type(model)).items():
+        value = getattr(model, name, None)
+        if isinstance(value, numbers.Real) and value > most:
+            raise OptionError(f"{model.name}: {name} must be at most {most:,}, not {value}.")
+
+
+def upper_limits(model: type) -> dict[str, float]:
+    return {
+        name: most
+        for base in reversed(model.__mro__)
+        for name, most in vars(base).get("upper_limits", {}).items()
+    }
+
+
+def spell(model: Any, skip: tuple[str, ...] = (), shown: Mapping[str, Any] | None = None) -> str:
+    """The model's name with the options that are not at their defaults, and those `shown` as given there."""
+    shown = shown or {}
     changed = [
-        f"{field.name}={_spell_value(getattr(model, field.name))}"
+        f"{field.name}={spell_value(shown.get(field.name, getattr(model, field.name)))}"
         for field in dataclasses.fields(model)
-        if field.name not in skip and getattr(model, field.name) != field.default
+        if field.name not in skip and (field.name in shown or getattr(model, field.name) != field.default)
     ]
     return f"{model.name}:{','.join(changed)}" if changed else model.name
 
 
-def _spell_value(value: Any) -> str:
+def spell_value(value: Any) -> str:
     if isinstance(value, tuple | list):
-        return "+".join(f"({text})" if re.search("[,+]", text) else text for text in map(_spell_value, value))
+        return "+".join(f"({text})" if re.search("[,+]", text) else text for text in map(spell_value, value))
     return (
         str(value).lower() if isinstance(value, bool) or value is None else str(getattr(value, "spec", value))
     )

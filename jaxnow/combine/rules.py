@@ -7,8 +7,10 @@ are NaN belong to members that were left out.
 import numpy as np
 
 RULES = ("mean", "median", "mse", "best")
-SCORED_QUARTERS = 4
+SCORED_PERIODS = 4
 """The papers judge past performance on the last four published quarters."""
+# How many periods of track record count as much as the prior of equal weights.
+_PRIOR_PERIODS = 10
 
 
 def equal_weights(available: np.ndarray) -> np.ndarray:
@@ -32,12 +34,12 @@ def lowest_weights(scores: np.ndarray) -> np.ndarray:
     return weights
 
 
-def recent_mse(errors: np.ndarray, quarters: int = SCORED_QUARTERS) -> np.ndarray:
-    """Each member's MSE over the newest scored rows of `errors` `[quarters, members]`, newest first.
+def recent_mse(errors: np.ndarray, periods: int = SCORED_PERIODS) -> np.ndarray:
+    """Each member's MSE over the newest scored rows of `errors` `[periods, members]`, newest first.
 
-    A member that misses one of those rows gets NaN: on fewer quarters it could win by luck.
+    A member that misses one of those rows gets NaN: on fewer periods it could win by luck.
     """
-    scored = errors[np.isfinite(errors).any(1)][:quarters]
+    scored = errors[np.isfinite(errors).any(1)][:periods]
     return (scored**2).mean(0) if len(scored) else np.full(errors.shape[1], np.nan)
 
 
@@ -49,6 +51,20 @@ def inverse_mse_weights(mse: np.ndarray, available: np.ndarray) -> np.ndarray:
     mse = np.maximum(np.where(known, mse, np.median(mse[known])), np.finfo(float).tiny)
     precision = np.where(available, mse[known].min() / mse, 0.0)
     return precision / precision.sum()
+
+
+def shrunk_weights(errors: np.ndarray) -> np.ndarray:
+    """Inverse squared MSEs (Stock and Watson, 2004) of complete `errors` `[periods, members]`.
+
+    Estimated weights often lose to equal ones, so they are shrunk toward those, the more the shorter
+    the track record.
+    """
+    periods, members = errors.shape
+    if not periods:
+        return np.full(members, 1 / members)
+    mse = np.maximum((errors**2).mean(0), np.finfo(float).tiny)
+    inverse_squared, shrinkage = (mse.min() / mse) ** 2, _PRIOR_PERIODS / (periods + _PRIOR_PERIODS)
+    return (1 - shrinkage) * inverse_squared / inverse_squared.sum() + shrinkage / members
 
 
 def rule_weights(rule: str, forecasts: np.ndarray, mse: np.ndarray) -> np.ndarray:

@@ -2,22 +2,26 @@
 
 import dataclasses
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
 from jaxnow.config import current
 from jaxnow.core.band_floor import with_band_floor
+from jaxnow.core.options import check_limits, check_types, spell
+from jaxnow.core.preselect import preselect
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.outliers import OutlierPolicy
 from jaxnow.data.panel import Panel, build_panel
-from jaxnow.errors import DataError, ModelError, OptionError
-from jaxnow.models.options import check_types, spell
+from jaxnow.errors import DataError, ModelError, OptionError, nearest
 from jaxnow.results.distributions import normal
 from jaxnow.results.result import Estimate, Predictive, Result
 from jaxnow.results.summary import jsonable
 from jaxnow.runtime import session
+
+IN_FLOAT64 = "is not reliable in float32, so it ran in float64."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +42,9 @@ class Model:
     takes_float32: ClassVar[bool] = False
     takes_band_floor: ClassVar[bool] = True
     warm_starts: ClassVar[bool] = False
+    reweights: ClassVar[bool] = False
     tracked_tables: ClassVar[tuple[str, ...]] = ()
+    upper_limits: ClassVar[dict[str, float]] = {"preselect": 100_000, "seed": 2**32 - 1}
 
     exclude: str = ""
     outliers: str = "auto"
@@ -46,15 +52,46 @@ class Model:
     preselect_leads: bool = False
     seed: int = 0
 
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        model = super().__new__(cls)
+        # `dataclasses.replace` passes every option, which says nothing of what the user chose.
+        chosen = options if len(options) < len(dataclasses.fields(cls)) else ()
+        object.__setattr__(model, "_named", frozenset(chosen))
+        return model
+
     def __post_init__(self) -> None:
         check_types(self)
+        check_limits(self)
         self.require(self.preselect >= 0, f"preselect must be a number of indicators, not {self.preselect}.")
-        self.require(0 <= self.seed < 2**32, f"seed must be from 0 to 2^32 - 1, not {self.seed}.")
+        self.require(self.seed >= 0, f"seed must be from 0 to 2^32 - 1, not {self.seed}.")
         OutlierPolicy.parse(self.outliers, self.exclude)
 
     def require(self, condition: Any, message: str) -> None:
         if not condition:
             raise OptionError(f"{self.name}: {message}")
+
+    def require_choice(self, option: str, choices: Collection[str]) -> None:
+        value = getattr(self, option)
+        self.require(
+            value in choices,
+            f"{option} must be one of {', '.join(choices)}, not {value!r}.{nearest(str(value), choices)}",
+        )
+
+    @property
+    def given_options(self) -> frozenset[str]:
+        """The options that the user set, if only to their defaults. A pool leaves these alone."""
+        changed = {
+            item.name
+            for item in dataclasses.fields(self)
+            if isinstance(value := getattr(self, item.name), str | int | float) and value != item.default
+        }
+        return vars(self)["_named"] | changed
+
+    def with_options(self, **options: Any) -> Self:
+        """A copy with these options set."""
+        model = dataclasses.replace(self, **options)
+        object.__setattr__(model, "_named", vars(self)["_named"] | options.keys())
+        return model
 
     @property
     def spec(self) -> str:
@@ -74,8 +111,6 @@ class Model:
         """The series and months of `data` that this model uses."""
         panel = build_panel(data, self.exclude, self.outlier_rules)
         if 0 < self.preselect < len(panel.names) - 1:
-            from jaxnow.models.preselect import preselect
-
             return preselect(panel, self.preselect, self.preselect_leads)
         return panel
 
@@ -107,10 +142,10 @@ class Model:
             estimate = with_band_floor(estimate, panel)
         notes = [*data.notes, *panel.notes, *estimate.notes]
         if current().precision == 32 and not self.takes_float32:
-            notes.append(f"{self.name} is not reliable in float32, so it ran in float64.")
+            notes.append(f"{self.name} {IN_FLOAT64}")
         parts: dict[str, Any] = {}
-        parts["predictive"] = _with_assumed(estimate.predictive, data)
-        parts["variants"] = {name: _with_assumed(part, data) for name, part in estimate.variants.items()}
+        parts["predictive"] = with_assumed(estimate.predictive, data)
+        parts["variants"] = {name: with_assumed(part, data) for name, part in estimate.variants.items()}
         parts["details"] = jsonable({**estimate.details, **_scenario(data)})
         parts["notes"] = tuple(dict.fromkeys(notes))
         return self.as_result(dataclasses.replace(estimate, **parts), data)
@@ -122,13 +157,13 @@ class Model:
             model=self.spec,
             target=data.target,
             as_of=data.date,
-            history=data.quarters(data.target),
+            history=data.by_period(data.target),
             transform=data.info[data.target].transform,
             label=data.label,
         )
 
 
-def _with_assumed(predictive: Predictive, data: Dataset) -> Predictive:
+def with_assumed(predictive: Predictive, data: Dataset) -> Predictive:
     """A quarter of the target whose value is assumed is certain."""
     assumed: dict[pd.Period, float] = {
         period: value for (name, period), value in data.conditions.items() if name == data.target

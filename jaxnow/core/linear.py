@@ -1,0 +1,112 @@
+"""A model at fixed parameters, whose forecast is then a linear function of the data."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxnow.kernels.kalman import StateSpace, smoothed_means
+from jaxnow.kernels.small import matvec
+from jaxnow.runtime import padded_length, session
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a model makes of one set of data. Both frames are months by series, in the data's units.
+
+    Attributes:
+        forecast: the forecast of the target.
+        weights: its derivative with respect to each observation; zero where there is none.
+        expected: the expectation of each missing value.
+    """
+
+    forecast: float
+    weights: pd.DataFrame
+    expected: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Change:
+    """Why a forecast differs between two sets of data. The frames are months by series.
+
+    Attributes:
+        impacts: each observation's part of `new - old`.
+        weights: the derivative of the new forecast with respect to each observation.
+        expected: the earlier value of each observation or, where there was none, its expectation.
+    """
+
+    old: float
+    new: float
+    impacts: pd.DataFrame
+    weights: pd.DataFrame
+    expected: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class LinearForecast:
+    """A forecast of `target` in `period` by a state-space system for `(data - center) / scale`.
+
+    The system's rows are the series `names`, and its first period is the month `start`. Arrays that
+    vary over time keep their last values beyond their end.
+    """
+
+    system: StateSpace
+    names: tuple[str, ...]
+    start: pd.Period
+    center: np.ndarray
+    scale: np.ndarray
+    target: str
+    period: pd.Period
+
+    def read(self, frame: pd.DataFrame) -> Reading:
+        """Smooth `frame`. One backward pass gives the weights of all its observations."""
+        month = self.period.asfreq("M", "end")
+        months = pd.period_range(self.start, max(month, frame.index[-1]), freq="M")
+        values = (
+            frame.reindex(index=months, columns=list(self.names)).to_numpy(float) - self.center
+        ) / self.scale
+        length, row, column = padded_length(len(months)), months.get_loc(month), self.names.index(self.target)
+        padded = np.pad(values, ((0, length - len(months)), (0, 0)), constant_values=np.nan)
+        with session():
+            weights, fitted = map(np.asarray, _weights(padded, _lengthened(self.system, length), row, column))
+        expected = self.center + self.scale * fitted[: len(months)]
+        return Reading(
+            float(expected[row, column]),
+            pd.DataFrame(weights[: len(months)] * self.scale[column] / self.scale, months, list(self.names)),
+            pd.DataFrame(expected, months, list(self.names)),
+        )
+
+    def compare(self, before: pd.DataFrame, after: pd.DataFrame) -> Change:
+        """The effect of going from `before` to `after`, which must observe all that `before` does.
+
+        Filling a gap with its expectation leaves a forecast as it is, so the impacts add up exactly.
+        """
+        months = before.index.union(after.index)
+        old, new = self.read(before.reindex(months)), self.read(after.reindex(months))
+        surprises = after.reindex_like(new.weights) - old.expected
+        return Change(
+            old.forecast, new.forecast, (new.weights * surprises).fillna(0), new.weights, old.expected
+        )
+
+
+def _lengthened(system: StateSpace, length: int) -> StateSpace:
+    varying = {
+        name: np.asarray(array)[np.minimum(np.arange(length), len(array) - 1)]
+        for name, array in system._asdict().items()
+        if array is not None and not name.startswith("initial") and len(array) > 1
+    }
+    return system._replace(**varying)
+
+
+@jax.jit
+def _weights(values: jax.Array, system: StateSpace, row: int, column: int) -> tuple[jax.Array, jax.Array]:
+    def forecast(observations: jax.Array) -> tuple[jax.Array, jax.Array]:
+        fitted = matvec(system.design, smoothed_means(system, observations))
+        if system.obs_offset is not None:
+            fitted = fitted + system.obs_offset
+        fitted = jnp.where(jnp.isnan(observations), fitted, observations)
+        return fitted[row, column], fitted
+
+    return jax.grad(forecast, has_aux=True)(values)
