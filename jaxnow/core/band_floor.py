@@ -1,7 +1,8 @@
 """A floor on the bands while an outlier episode is under way.
 
 Models are estimated on ordinary months, and so state an ordinary month's uncertainty. After Lenza and
-Primiceri (2020), all surprises in a month of an episode are taken to be larger by one factor, which then fades.
+Primiceri (2020), all surprises in a month of an episode are taken to be larger by one factor, which
+then fades.
 """
 
 import dataclasses

@@ -43,6 +43,7 @@ class Model:
     takes_band_floor: ClassVar[bool] = True
     warm_starts: ClassVar[bool] = False
     reweights: ClassVar[bool] = False
+    target_frequencies: ClassVar[tuple[str, ...]] = ("M", "Q", "A")
     tracked_tables: ClassVar[tuple[str, ...]] = ()
     upper_limits: ClassVar[dict[str, float]] = {"preselect": 100_000, "seed": 2**32 - 1}
 
@@ -107,6 +108,13 @@ class Model:
         """Forecast `panel.target` in each of `panel.periods`. `previous` allows a warm start."""
         raise NotImplementedError
 
+    def functional(self, data: Dataset) -> Any:
+        """The model on `data` as arrays and pure JAX functions: a `PureModel` or a `PureSampler`."""
+        raise OptionError(
+            f"{self.name} has no functional form. tvp-dfm, dfm, two-step-dfm, the MIDAS regressions and "
+            "the sampled models have one."
+        )
+
     def prepare(self, data: Dataset) -> Panel:
         """The series and months of `data` that this model uses."""
         panel = build_panel(data, self.exclude, self.outlier_rules)
@@ -125,6 +133,11 @@ class Model:
                 f"{self.name} is not a state-space model and takes no condition. "
                 "Use dma, tvp-dfm, dfm, two-step-dfm, sparse or a VAR."
             )
+        self.require(
+            data.calendar.frequency in self.target_frequencies,
+            f"the method has no meaning for a target that is {data.calendar.adjective}, as {data.target} is. "
+            "Use dfm or dma.",
+        )
         with session():
             panel = self.prepare(data)
             for name, _ in data.conditions:
