@@ -1,0 +1,1 @@
+"""Seasonal and calendar adjustment, on the data known at each date."""
