@@ -14,12 +14,17 @@ from jaxnow.data.calendar import FINE_TO_COARSE, FREQUENCY_NAMES, MONTHS_IN, las
 from jaxnow.data.components import check_components
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.deflation import deflated
+from jaxnow.data.descriptions import restatements
 from jaxnow.data.forms import Stated
 from jaxnow.data.history import NOTHING, History, spread
 from jaxnow.data.messages import listing
+from jaxnow.data.recognition import form_of_target
+from jaxnow.data.seasonal.adjustment import can_adjust
+from jaxnow.data.seasonal.detection import LEAST_YEARS
+from jaxnow.data.seasonal.x13 import find_program
 from jaxnow.data.series import Catalog, Finer, Member, RawSeries
 from jaxnow.data.spec import Settings, Source, Spec
-from jaxnow.data.transforms import LOGARITHMIC, lags_needed
+from jaxnow.data.transforms import LOGARITHMIC, lags_needed, placeholders
 from jaxnow.errors import DataError, nearest
 
 _GDP = re.compile(r"(real[ _]?|r)?(gdp|bip|pib)([ _]?(real|growth|c1))?|routput|abmi", re.I)
@@ -109,19 +114,21 @@ def assemble(
     # Series left out count too, so that choosing fewer does not move the dates of the others.
     held = [raw for catalog in catalogs for raw in catalog.values() if raw.frequency != "A"]
     undated = [raw for raw in held if len(raw.history) and raw.history.days[-1] == NOTHING]
-    edge = timing.ragged_edge(undated)
+    edge = timing.ragged_edge(undated, None if spec.target is None else chosen[spec.target].raw)
     members = {name: _member(name, choice, edge) for name, choice in chosen.items()}
     for name, choice in chosen.items():
         if _has_deflator(name, choice):
+            notes = notes + [f"{what}: {name}. {remedy}" for what, remedy in restatements(members[name])]
             members[name] = _in_real_terms(name, members[name], choice, spec, catalogs, edge)
     if spec.target is not None:
-        members[spec.target] = _as_target(spec.target, members[spec.target])
+        members[spec.target] = _with_its_form(_as_target(spec.target, members[spec.target]))
     histories = [m.history for m in members.values()] + [m.finer.history for m in members.values() if m.finer]
     days = [int(history.days[-1]) for history in histories if len(history)]
     if not days:
         raise DataError(f"There are no observations in {listing([s.label for s in spec.sources])}.")
     for name, member in members.items():
         _check_logarithm(name, member, spec.start)
+        _check_steps(name, member)
     notes = notes + _assumptions(members, chosen)
     check_components(spec.components, {name: m.frequency for name, m in members.items()}, spec.target)
     return Dataset(
@@ -219,11 +226,12 @@ def _member(name: str, choice: Choice, edge: int | None) -> Member:
         source=choice.source.label,
         title=settings.get("title", raw.title),
         unit=settings.get("unit"),
+        heading=" ".join(filter(None, (name, raw.name, raw.title))),
         stated=Stated(
             settings.get("form"),
             settings.get("cumulative"),
             settings.get("seasonal"),
-            float(settings.get("scale", 1)),
+            float(settings["scale"]) if "scale" in settings else None,
             choice.source.options.fiscal_year_start,
         ),
     )
@@ -251,11 +259,31 @@ def _as_target(name: str, member: Member) -> Member:
     return replace(member, is_target=True)
 
 
+def _with_its_form(target: Member) -> Member:
+    first, values = target.history.vintage()
+    values = values * (target.stated.scale or 1)
+    form = form_of_target(first, values, target.per_year, target.stated_transform, target.heading)
+    return replace(target, target_form="level" if target.stated.cumulative else form)
+
+
+def _check_steps(name: str, member: Member) -> None:
+    """Refuse in loading what would otherwise fail at every date."""
+    stated = member.stated
+    if stated.seasonal == "x13":
+        find_program()
+    if stated.cumulative and stated.form in ("growth", "growth_index"):
+        raise DataError(f'{name}: growth on the period cannot be cumulative. Did you mean form = "yoy"?')
+    asked = member.is_target and stated.seasonal and member.per_year > 1
+    if asked and not can_adjust(member.restated()[1], member.per_year):
+        raise DataError(f"Seasonal adjustment needs {LEAST_YEARS} years of values, and {name} has fewer.")
+
+
 def _check_logarithm(name: str, member: Member, start: int | None) -> None:
     if (
         member.frequency == "A"
-        or member.transform not in LOGARITHMIC
         or (not member.codes and not member.is_target)
+        or member.transform not in LOGARITHMIC
+        or member.reading.restates
     ):
         return
     history = member.history
@@ -263,15 +291,23 @@ def _check_logarithm(name: str, member: Member, start: int | None) -> None:
     if start is not None:
         first = start // MONTHS_IN[member.frequency] - lags_needed(member.transform, member.per_year)
         bad &= history.periods >= first
-    if bad.any():
-        entry = int(bad.argmax())
-        day = history.days[history.ends.searchsorted(entry, "right")]
+    for entry in np.flatnonzero(bad):
+        publication = int(history.ends.searchsorted(entry, "right"))
+        # A zero for a missing value has no log, which makes it missing; the data checks name it.
+        if any(_is_placeholder(history, index, history.periods[entry]) for index in (-1, publication)):
+            continue
+        day = history.days[publication]
         vintage = f" (vintage of {timestamp(day):%Y-%m-%d})" if member.timing == "vintages" else ""
         raise DataError(
             f"{name} is {history.values[entry]:g} in {period_of(history.periods[entry], member.frequency)}"
             f"{vintage}, and {member.transform} takes the log, which needs positive values. Give it "
             'transform = "diff" or "level" in a spec, or correct the value.'
         )
+
+
+def _is_placeholder(history: History, publication: int, period: int) -> bool:
+    first, values = history.vintage(publication)
+    return 0 <= period - first < len(values) and bool(placeholders(values)[period - first])
 
 
 def _assumptions(members: dict[str, Member], chosen: dict[str, Choice]) -> list[str]:

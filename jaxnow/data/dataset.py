@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxnow.data import releases
+from jaxnow.data import descriptions, releases
 from jaxnow.data.calendar import (
     FREQUENCY_NAMES,
     MONTHS_IN,
@@ -125,10 +125,20 @@ class Dataset:
         """What people call a series: its title in the spec or the file, or else its name."""
         return self._member(name, annual=True).title or name
 
+    def unit(self, name: str) -> str | None:
+        """The units of a series' transformed values, or None if they follow from its transformation."""
+        return descriptions.unit(self._member(name))
+
+    @property
+    def basis(self) -> str:
+        """What the target's figures rest on: "as published", or how they were deflated and adjusted."""
+        return descriptions.basis(self._members[self.target])
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What was assumed in reading, and what holds on this date in particular."""
-        return (*self.reading_notes, *notes_of_the_day({n: self._members[n] for n in self.names}, self._day))
+        used = {name: self._members[name] for name in self.names}
+        return (*self.reading_notes, *descriptions.notes(used), *notes_of_the_day(used, self._day))
 
     @property
     def conditions(self) -> Mapping[tuple[str, pd.Period], float]:
@@ -174,11 +184,17 @@ class Dataset:
             start = max(start, 3 * self._members[self.target].history.vintage()[0])
         return start
 
-    def levels(self, name: str) -> pd.Series:
-        """The values before transformation, by month, quarter or year."""
+    def levels(self, name: str, prepared: bool | None = None) -> pd.Series:
+        """The values before transformation, by month, quarter or year, over their deflator if any.
+
+        With `prepared` they are flows, out of logs and seasonally adjusted, as the transformation gets
+        them; without it, as published. By default they are prepared if the spec asks for such a step.
+        """
         member = self._member(name, annual=True)
-        periods, values = member.history.observations()
-        return pd.Series(values, period_index(periods, member.frequency), name=name)
+        prepared = bool(member.stated.steps) if prepared is None else prepared
+        first, values = member.prepared() if prepared else member.history.vintage()
+        seen = np.flatnonzero(~np.isnan(values))
+        return pd.Series(values[seen], period_index(first + seen, member.frequency), name=name)
 
     def quarters(self, name: str) -> pd.Series:
         """The complete quarters of a series, in transformed units."""

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxnow.data.calendar import FREQUENCY_NAMES, Floats
+from jaxnow.data.forms import GROWTH_RATES, Stated, restate
 from jaxnow.data.history import History, spread
 from jaxnow.data.resample import aggregate
 from jaxnow.data.series import Member
@@ -31,13 +32,21 @@ def deflated(name: str, nominal: Member, deflator: str, prices: Member) -> Membe
         timing="vintages" if prices.timing == "vintages" else nominal.timing,
         lag_days=None if None in lags else max(lag or 0 for lag in lags),
         deflator=deflator,
+        stated=Stated("level", False, nominal.stated.seasonal),
     )
+
+
+def _levels(member: Member, day: int) -> tuple[int, Floats]:
+    """Only flows and levels can be divided, so totals to date, logs and growth rates are undone first."""
+    first, values = member.history.until(day).vintage()
+    reading = member.reading._replace(chained=member.reading.form in GROWTH_RATES)
+    return first, restate(reading, first, values, member.per_year)
 
 
 def _real_vintages(nominal: Member, prices: Member) -> Iterator[tuple[int, int, Floats]]:
     for day in np.union1d(nominal.history.days, prices.history.days).tolist():
-        first, amounts = nominal.history.until(day).vintage()
-        begin, index = prices.history.until(day).vintage()
+        first, amounts = _levels(nominal, day)
+        begin, index = _levels(prices, day)
         if prices.frequency != nominal.frequency:
             seen = np.flatnonzero(~np.isnan(index))
             means = aggregate(seen + begin, index[seen], prices.frequency, nominal.frequency, "mean")

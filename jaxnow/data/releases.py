@@ -34,7 +34,8 @@ def outcomes(member: Member, release: str | int, today: int) -> dict[int, float]
     """Each quarter's transformed value in the chosen release, where that has come out."""
     kind, count = _parse_release(release)
     history = member.history
-    if kind == "latest" or member.timing != "vintages":
+    # Adjustment revises a series, even one that has a single vintage.
+    if kind == "latest" or (member.timing != "vintages" and not member.seasonal):
         first, values = quarterly_values(member)
         return {first + int(i): values[i] for i in np.flatnonzero(~np.isnan(values))}
     found: dict[int, float] = {}

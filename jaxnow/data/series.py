@@ -9,18 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxnow.data.calendar import MONTHS_IN, Floats, last_day
-from jaxnow.data.forms import Stated
+from jaxnow.data.forms import GROWTH_RATES, Interpretation, Stated, restate
 from jaxnow.data.history import NOTHING, History
+from jaxnow.data.recognition import interpret
+from jaxnow.data.seasonal.adjustment import Adjusted, adjust
+from jaxnow.data.seasonal.detection import is_seasonal
 from jaxnow.data.transforms import (
     LEVELS,
+    LOGARITHMIC,
+    PERIODS_THAT_SETTLE_THE_TARGET,
+    RATIOS,
     apply_transform,
     choose_target_transform,
     choose_transform,
+    placeholders,
 )
 
 WEIGHTS = {"growth": (1 / 3, 2 / 3, 1.0, 2 / 3, 1 / 3), "mean": (1 / 3, 1 / 3, 1 / 3, 0.0, 0.0)}
-# The target's units must hold at every origin, so its first quarters alone settle them.
-_QUARTERS_THAT_SETTLE_THE_TARGET = 12
 _RECENT_RELEASES = 12
 _DAYS_OVERDUE_WHEN_ENDED = 200
 
@@ -94,6 +99,10 @@ class Member:
     stated: Stated = field(default_factory=Stated)
     deflator: str | None = None
     """The series by which `history` has been divided."""
+    heading: str = ""
+    """Its names and its title in the file, which can hint at its form."""
+    target_form: str | None = None
+    """A target's form as recognised in loading. It fixes the units, so it does not rewind."""
 
     def until(self, day: int) -> Member:
         history = self.history.until(day)
@@ -123,17 +132,78 @@ class Member:
         due = int(last_day(self.newest + 1, self.frequency)) + (self.lag_days or 0)
         return today - due > _DAYS_OVERDUE_WHEN_ENDED
 
+    @property
+    def stated_transform(self) -> str | None:
+        """The transformation that the spec or the file gives."""
+        return self.codes[0 if self.is_target else -1][1] if self.codes else None
+
+    @cached_property
+    def reading(self) -> Interpretation:
+        """The form in which the series is taken to be published."""
+        target_form = (self.target_form or "level") if self.is_target else None
+        first, values = self.history.vintage()
+        return interpret(
+            first, values, self.per_year, self.stated, self.stated_transform, self.heading, target_form
+        )
+
+    def restated(self, publication: int = -1) -> tuple[int, Floats]:
+        """The first period and the levels of one publication, as flows and out of logs, but not adjusted."""
+        first, values = self.history.vintage(publication)
+        return first, restate(self.reading, first, values, self.per_year)
+
+    @cached_property
+    def seasonal(self) -> str | None:
+        """The method by which the series is adjusted, if it is."""
+        if self.stated.seasonal is False or self.per_year == 1:
+            return None
+        if self.stated.seasonal:
+            return "x13" if self.stated.seasonal == "x13" else "seats"
+        if self.stated_transform in ("yoy", "diff_year"):
+            return None
+        return "seats" if is_seasonal(*self.restated(), self.per_year) else None
+
+    @cached_property
+    def adjusted(self) -> Adjusted:
+        return self._adjusted(-1)
+
+    def _adjusted(self, publication: int) -> Adjusted:
+        first, values = self.restated(publication)
+        if self.seasonal is None:
+            return Adjusted(values)
+        in_logs = self.stated_transform in LOGARITHMIC | RATIOS or None
+        return adjust(
+            first, np.where(placeholders(values), np.nan, values), self.per_year, self.seasonal, in_logs
+        )
+
+    def prepared(self, publication: int = -1) -> tuple[int, Floats]:
+        """The first period and the levels of one publication, as its transformation gets them."""
+        if self.seasonal is None or not len(self.history):
+            return self.restated(publication)
+        adjusted = self.adjusted if publication == -1 else self._adjusted(publication)
+        return int(self.history.oldest[publication]), adjusted.values
+
     @cached_property
     def transform(self) -> str:
-        if self.codes:
-            return self.codes[0 if self.is_target else -1][1]
+        if self.stated_transform:
+            return self.stated_transform
+        form = self.reading.form
+        if form == "log" or self.reading.chained:
+            return "dlog"
+        if form == "rate" or form in GROWTH_RATES:
+            return "level"
+        amount = bool(self.deflator) or self.reading.cumulative
         if not self.is_target:
-            return choose_transform(self.history.vintage()[1], self.per_year)
-        count = _QUARTERS_THAT_SETTLE_THE_TARGET
+            return choose_transform(self.prepared()[1], self.per_year, amount)
+        count = PERIODS_THAT_SETTLE_THE_TARGET
         enough = np.flatnonzero(self.history.newest - self.history.oldest + 1 >= count)
         # A first true vintage is known whole on every date on which anything is.
-        values = self.history.vintage(int(enough[0]) if len(enough) else -1)[1]
-        return choose_target_transform(values)
+        values = self.restated(int(enough[0]) if len(enough) else -1)[1]
+        positive = not (values <= 0).any()
+        return (
+            "dlog"
+            if (amount or self.stated.form == "level") and positive
+            else choose_target_transform(values, self.per_year)
+        )
 
     @cached_property
     def info(self) -> SeriesInfo:
@@ -148,7 +218,7 @@ class Member:
 
     def transformed(self, publication: int = -1) -> tuple[int, Floats]:
         """The first period and the transformed values of one publication."""
-        first, values = self.history.vintage(publication)
+        first, values = self.prepared(publication)
         return first, apply_transform(self.transform, values, self.per_year)
 
     def _recent_lag(self) -> int:

@@ -23,7 +23,7 @@ _NAME_DATES = (
 )
 # The New York Fed names transformations as FRED names units. Annualising only rescales a series.
 _NEW_YORK_CODES = {"lin": "level", "chg": "diff", "pch": "pct", "pca": "pct", "pc1": "yoy", "log": "log"}
-_NEW_YORK_CODES |= {"cch": "dlog", "cca": "dlog"}
+_NEW_YORK_CODES |= {"cch": "dlog", "cca": "dlog", "ch1": "diff_year"}
 
 
 def split_date(name: str) -> tuple[str, int | None]:

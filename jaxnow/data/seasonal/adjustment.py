@@ -53,7 +53,9 @@ def adjust(
         # SciPy's optimisers take a while to import, and most data never need them.
         from jaxnow.data.seasonal.airline import fits_better_in_logs
 
-        logs = bool(np.nanmin(held) > 0 and fits_better_in_logs(held, per_year)) if in_logs is None else in_logs
+        logs = (
+            bool(np.nanmin(held) > 0 and fits_better_in_logs(held, per_year)) if in_logs is None else in_logs
+        )
         if program:
             return {"values": x13.adjust(program, begin, held, per_year, logs), "effects": np.array([], str)}
         found, effects = _by_seats(begin, np.log(held) if logs else held, per_year)

@@ -24,8 +24,9 @@ _CRITICAL_T = 3.5
 _MONTHLY_DECAY = 0.7
 _VALUES_PER_OUTLIER = 8
 _VALUES_PER_EFFECT = 8
-# What twice the log likelihood must gain for each regressor. Holidays are many, and each is seldom real.
-_PENALTIES = (3.0, 3.0, 5.0, 8.0, 10.0)
+# What twice the log likelihood must gain for each group. Most countries keep few of the holidays.
+_PENALTIES = (3.0, 3.0, 5.0, 14.0, 14.0)
+_PENALTY_PER_FURTHER_COLUMN = 3.0
 
 
 class Airline(NamedTuple):
@@ -153,7 +154,8 @@ def _effects(model: Airline, first: int, values: Floats, outliers: Floats, per_y
                 extra = regressors(effect, first, len(values), per_year)
                 if known.shape[1] + extra.shape[1] <= room:
                     after = deviance(model, values, np.c_[columns, extra], per_year)
-                    gains[effect, group] = before - after - penalty * extra.shape[1]
+                    cost = penalty + _PENALTY_PER_FURTHER_COLUMN * (extra.shape[1] - 1)
+                    gains[effect, group] = before - after - cost
         if not gains or max(gains.values()) <= 0:
             return chosen
         effect, group = max(gains, key=lambda key: round(gains[key], 6))

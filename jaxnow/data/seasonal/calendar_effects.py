@@ -86,8 +86,8 @@ def lunar_new_year(years: Ints) -> Ints:
     moments = 2451550.09766 + _LUNATION * k + sum(size * np.sin(angle) for size, angle in terms)
     days = np.floor(moments - _JULIAN_DAY_OF_1970 + 8 / 24).astype(np.int64)
     days = np.where(days >= earliest, days, days[-1]).min(0)
-    # In these years a leap month came just before, and put the new year off by one moon.
-    return days + 30 * (years == 1985) + 29 * (years == 2186)
+    # A leap month late in 1984 put the new year off by one moon.
+    return days + 30 * (years == 1985)
 
 
 def _eid_al_fitr() -> Ints:

@@ -58,7 +58,8 @@ def adjust(program: Path, first: int, values: Floats, per_year: int, in_logs: bo
         period=(first + skipped) % per_year + 1,
         per_year=per_year,
         function="log" if in_logs else "none",
-        regression="regression { aictest = (td easter) }" * (len(used) >= _YEARS_FOR_CALENDAR_EFFECTS * per_year),
+        regression="regression { aictest = (td easter) }"
+        * (len(used) >= _YEARS_FOR_CALENDAR_EFFECTS * per_year),
     )
     with tempfile.TemporaryDirectory(prefix="jaxnow-x13-") as scratch:
         folder = Path(scratch)
@@ -70,7 +71,9 @@ def adjust(program: Path, first: int, values: Floats, per_year: int, in_logs: bo
     if len(adjusted) != len(used):
         reason = re.search(r"ERROR:(.*?)(\n\s*\n|$)", said, re.S)
         detail = " ".join((reason[1] if reason else said[-300:]).split()).rstrip(".")
-        raise DataError(f"{program.name} gave no adjusted series: {detail or 'no reason'}. Try seasonal = true.")
+        raise DataError(
+            f"{program.name} gave no adjusted series: {detail or 'no reason'}. Try seasonal = true."
+        )
     return np.r_[np.full(skipped, np.nan), np.where(np.isnan(used), np.nan, adjusted * unit)]
 
 
