@@ -5,7 +5,7 @@ from .analysis.pools import Pools, pool_forecasts
 from .analysis.tuning import Tuning, tune
 from .config import settings
 from .core.model import Model
-from .core.modellines import AR, BayesAR, Mean
+from .models.baselines import AR, BayesAR, Mean
 from .data import Dataset, load
 from .data.download import download
 from .ensembles import Pool, Suite
