@@ -22,7 +22,10 @@ def download(
     url: Annotated[
         str | None, Option(metavar="ADDRESS", help="A mirror to use instead of the service.")
     ] = None,
-    timeout: Annotated[float, Option(metavar="SECONDS", help="How long to wait for an answer.")] = 60.0,
+    timeout: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="The wait for an answer. Default: 60, or 20 at the St. Louis Fed."),
+    ] = None,
 ) -> None:
     """Download data, and keep each download as a dated vintage.
 

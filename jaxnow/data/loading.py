@@ -1,4 +1,4 @@
-"""`load`: from files, specs and pandas objects to a dataset."""
+"""`load`: from files, specs and tables in memory to a dataset."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ import pandas as pd
 from jaxnow.data.assemble import assemble
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.options import ReadOptions
+from jaxnow.data.readers.objects import as_frames
 from jaxnow.data.sources import read_sources
 from jaxnow.data.spec import Source, Spec, checked_settings, read_spec, series_settings, start_month
 from jaxnow.errors import DataError
@@ -21,7 +22,7 @@ SAMPLE = Path(__file__).parent / "sample" / "us.toml"
 
 
 def load(
-    *sources: str | os.PathLike[str] | pd.DataFrame | pd.Series,
+    *sources: str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | Any,
     target: str | None = None,
     series: Iterable[str] | Mapping[str, Any] | None = None,
     start: str | pd.Period | None = None,
@@ -30,14 +31,21 @@ def load(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    fiscal_year_start: int | None = None,
+    fiscal_year_named_by: str | None = None,
 ) -> Dataset:
-    """Read a spec, or data files, folders, archives and pandas objects; with none, the US sample.
+    """Read a spec, or data files, folders, archives and tables in memory; with none, the US sample.
+
+    In memory, a source is a pandas DataFrame or Series, an xarray Dataset or DataArray, an Arrow or
+    Polars frame (anything with `__arrow_c_stream__`), or a dict from names to series of any frequencies.
 
     `series` is a list of the names to keep, or a mapping like a spec's `[series]` table. `transform`
     and `lag_days` are defaults for series that have none. `date_order` ("dmy" or "mdy"), `decimal`
-    and `encoding` settle what a file leaves ambiguous.
+    and `encoding` settle what a file leaves ambiguous. `fiscal_year_start` is the month in which the
+    sources' years begin, and `fiscal_year_named_by` says whether FY2020 "start"s or "end"s in 2020.
     """
-    spec = _spec_of(sources or (SAMPLE,), ReadOptions(date_order, decimal, encoding), target)
+    options = ReadOptions(date_order, decimal, encoding, None, fiscal_year_start, fiscal_year_named_by)
+    spec = _spec_of(sources or (SAMPLE,), options, target)
     given = {"transform": transform, "lag_days": lag_days}
     defaults = checked_settings({key: value for key, value in given.items() if value is not None}, "load")
     spec = replace(
@@ -58,14 +66,8 @@ def _spec_of(sources: Iterable[Any], options: ReadOptions, target: str | None) -
     """The spec among the sources, if there is one, with every series of the other sources added."""
     specs, paths, others = [], [], []
     for source in sources:
-        if isinstance(source, pd.Series):
-            if source.name is None and target is None:
-                raise DataError("A pandas Series needs a name. Use series.rename('gdp').")
-            others.append(Source(source.to_frame(target if source.name is None else source.name), options))
-        elif isinstance(source, pd.DataFrame):
-            others.append(Source(source, options))
-        elif not isinstance(source, str | os.PathLike):
-            raise DataError(f"Data must be a path, a DataFrame or a Series, not a {type(source).__name__}.")
+        if not isinstance(source, str | os.PathLike):
+            others += [Source(frame, options) for frame in as_frames(source, target)]
         elif (path := Path(os.path.expanduser(source))).suffix.lower() == ".toml":
             specs.append(read_spec(path, options))
         else:

@@ -16,7 +16,7 @@ class Server(http.server.ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.requests, self.faults, self.closing = [], [], threading.Event()
-        self.answer = lambda path, query: (404, "")
+        self.answer, self.agents = lambda path, query: (404, ""), set()
 
     def serve(self, files):
         self.answer = lambda path, query: (200, files[path]) if path in files else (404, "<html></html>")
@@ -27,6 +27,7 @@ class _Handler(http.server.BaseHTTPRequestHandler):
         address = urlsplit(self.path)
         path, query = unquote(address.path), dict(parse_qsl(address.query))
         self.server.requests.append((path, query, self.headers["Accept"]))
+        self.server.agents.add(self.headers["User-Agent"])
         reply = self.server.faults.pop(0) if self.server.faults else self.server.answer(path, query)
         if reply == "hang":
             self.server.closing.wait(10)
@@ -87,11 +88,29 @@ def fred(series, page=100_000, most_vintages=2000):
     return answer
 
 
-def sdmx_message(series):
-    """A generic SDMX-ML 2.1 data message of {"M.DE": {period: value}}."""
+def eurostat(flow, dimensions, series, served=None):
+    """Eurostat's data and structure of a dataflow. Its data list the dimensions last to first."""
+    listed = "".join(f'<s:Dimension id="{name}" position="{i + 1}"/>' for i, name in enumerate(dimensions))
+    schemas = "http://www.sdmx.org/resources/sdmxml/schemas/v2_1"
+    structure = f"""<m:Structure xmlns:m="{schemas}/message" xmlns:s="{schemas}/structure"><m:Structures>
+<s:DataStructures><s:DataStructure id="{flow.upper()}"><s:DataStructureComponents><s:DimensionList>{listed}
+<s:TimeDimension id="TIME_PERIOD" position="{len(dimensions) + 1}"/></s:DimensionList>
+</s:DataStructureComponents></s:DataStructure></s:DataStructures></m:Structures></m:Structure>"""
+
+    def answer(path, query):
+        if path.startswith(f"/data/{flow}"):
+            return 200, sdmx_message(series, dimensions, served or dimensions[::-1])
+        return (200, structure) if path == f"/datastructure/ESTAT/{flow}/latest" else (404, "")
+
+    return answer
+
+
+def sdmx_message(series, dimensions=("FREQ", "REF_AREA"), served=None):
+    """A generic SDMX-ML 2.1 data message of {"M.DE": {period: value}}, in the order `served`."""
     body = ""
     for key, observations in series.items():
-        codes = "".join(f'<g:Value id="D{9 - i}" value="{code}"/>' for i, code in enumerate(key.split(".")))
+        named = dict(zip(dimensions, key.split("."), strict=True))
+        codes = "".join(f'<g:Value id="{name}" value="{named[name]}"/>' for name in served or dimensions)
         body += f"<g:Series><g:SeriesKey>{codes}</g:SeriesKey>"
         for period, value in observations.items():
             stated = "" if value is None else f'<g:ObsValue value="{value}"/>'

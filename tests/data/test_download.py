@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+import requests
 
 import jaxnow as jn
 from jaxnow.data.download import fred, store, web
@@ -233,3 +234,98 @@ def test_sdmx_failures_write_nothing(site, faults, message):
     done = site.download("eurostat", "gdp.Q.DE")
     assert done.code == 2 and all(part in done.err for part in message.split(".*"))
     assert site.files() == {} and len(site.server.requests) == len(faults)
+
+
+DIMENSIONS = ("freq", "unit", "s_adj", "na_item", "geo")
+GERMAN, FRENCH = (f"Q.CLV10_MEUR.SCA.B1GQ.{country}" for country in ("DE", "FR"))
+
+
+@pytest.mark.parametrize("has_structure", [True, False])
+@pytest.mark.parametrize(
+    ("key", "served"),
+    [
+        (GERMAN, None),
+        ("Q.CLV10_MEUR..B1GQ.DE+FR", None),
+        ("", None),
+        (GERMAN, ("geo", "unit", "s_adj", "na_item", "freq")),
+    ],
+)
+def test_eurostats_series_are_named_in_the_order_of_their_keys(site, key, served, has_structure):
+    answer = services.eurostat("namq_10_gdp", DIMENSIONS, {GERMAN: GDP}, served)
+    site.server.answer = lambda path, query: (
+        answer(path, query) if has_structure or "/data/" in path else (404, "")
+    )
+    assert site.download("eurostat", f"namq_10_gdp.{key}").code == 0
+    assert values(jn.load(site.out, target=f"namq_10_gdp.{GERMAN}")) == {f"namq_10_gdp.{GERMAN}": GDP}
+
+
+def test_only_the_structure_can_order_a_shuffled_answer_without_a_key(site):
+    served = ("geo", "unit", "s_adj", "na_item", "freq")
+    site.server.answer = services.eurostat("namq_10_gdp", DIMENSIONS, {GERMAN: GDP, FRENCH: GDP}, served)
+    assert site.download("eurostat", "namq_10_gdp").code == 0
+    assert list(values(site.out)) == [f"namq_10_gdp.{GERMAN}", f"namq_10_gdp.{FRENCH}"]
+
+
+def test_a_folder_with_reversed_keys_keeps_its_names_and_gains_vintages(site):
+    key, stored = f"namq_10_gdp.{GERMAN}", "namq_10_gdp.DE.B1GQ.SCA.CLV10_MEUR.Q"
+    rows = [(stored, quarter, value - 1, "2019-05-20") for quarter, value in GDP.items()]
+    (site.out / "eurostat").mkdir()
+    (site.out / "eurostat" / f"{key}_2019-05-20.csv").write_bytes(
+        store.table(("series", "period", "value", "release_date"), rows)
+    )
+    assert jn.load(site.out, target=key).names == (key,)
+    site.server.answer = services.eurostat("namq_10_gdp", DIMENSIONS, {GERMAN: GDP})
+    assert site.download("eurostat", key).code == 0
+    for name in (key, stored):
+        data = jn.load(site.out, target=name)
+        assert values(data) == {name: GDP}
+        assert values(data.as_of("2019-06-01")) == {name: {q: value - 1 for q, value in GDP.items()}}
+
+
+def test_half_years_are_named_as_the_cause(site):
+    halves = {"2018-S1": 0.29, "2018-S2": 0.3, "2019-S1": 0.31}
+    site.server.serve(
+        {
+            "/data/XYZ/S.DE": services.sdmx_message({"S.DE": halves}),
+            "/data/XYZ/.DE": services.sdmx_message({"S.DE": halves, "Q.DE": GDP}),
+        }
+    )
+    done = site.download("ecb", "XYZ.S.DE", "XYZ..DE")
+    assert done.code == 2 and "XYZ.S.DE: its periods are half-years, such as 2019-S1" in done.err
+    assert "Passed over XYZ.S.DE" in done.err and values(site.out) == {"XYZ.Q.DE": GDP}
+
+
+@pytest.mark.parametrize(("status", "fetched"), [(500, True), (503, False)])
+def test_series_that_break_the_server_do_not_cancel_the_rest_but_an_outage_does(site, status, fetched):
+    answer = services.fred({"IP": IP, "IP2": IP})
+    site.server.answer = lambda path, query: (
+        answer(path, query) if "IP" in query["series_id"] else (status, "")
+    )
+    done = site.download("fred", "A", "IP", "B", "C", "D", "IP2")
+    assert done.code == 2 and "A: Gave up" in done.err and "IP_2019-08-20.csv" in site.files()
+    assert ("IP2_2019-08-20.csv" in site.files()) == fetched
+
+
+@pytest.mark.parametrize(
+    ("words", "page"),
+    [(["fred-md"], "mccracken/fred-databases"), (["fred", "IP"], "stlouisfed.org/series/IP")],
+)
+def test_a_host_that_hangs_is_given_up_soon_and_its_page_is_named(site, words, page):
+    site.server.faults = ["hang"] * 5
+    done = site.download(*words, "--timeout", 0.2)
+    assert done.code == 2 and page in done.err and len(site.server.requests) <= 2
+    assert site.server.agents == {requests.utils.default_user_agent()}
+
+
+def test_an_older_panel_is_never_taken_in_silence(site):
+    site.server.serve({"/monthly/fred-md_2019m08.csv": FRED_MD})
+    done = site.download("fred-md")
+    assert done.code == 0 and "Note" not in done.err
+    site.today = dt.date(2019, 9, 3)
+    assert "no file for 2019-09, so took the vintage of 2019-08" in site.download("fred-md").err
+
+    shorter = "".join(line for line in FRED_MD.splitlines(True) if "/2019" not in line)
+    site.server.serve({"/monthly/current.csv": shorter})
+    site.today, before = dt.date(2019, 9, 10), site.files()
+    done = site.download("fred-md")
+    assert done.code == 2 and "older than fred-md_2019-09-03.csv" in done.err and site.files() == before

@@ -16,6 +16,8 @@ from jaxnow.files import StrPath
 __all__ = ["SOURCES", "Download", "DownloadError", "download"]
 
 SOURCES = (*fred_panels.PANELS, "fred", "alfred", *sdmx_services.SERVICES)
+# Its hosts answer at once or, to a client that they dislike, not at all.
+_ST_LOUIS_TIMEOUT = 20.0
 
 
 def download(
@@ -25,15 +27,18 @@ def download(
     out: StrPath = "data",
     vintages: str | None = None,
     url: str | None = None,
-    timeout: float = 60.0,
+    timeout: float | None = None,
 ) -> Download:
     """Fetch `series` from `source` into the folder `out`/`source`.
 
     `vintages` ("all", "2020-03" or "2015-01..2020-12") is for fred-md and fred-qd. `url` replaces the
-    service's address with a mirror's. A series that fails is listed in the result's `failures`.
+    service's address with a mirror's. `timeout` is the wait for an answer in seconds: by default 60,
+    or 20 at the St. Louis Fed. A series that fails is listed in the result's `failures`.
     """
     source = source.lower()
     names = list(dict.fromkeys([series] if isinstance(series, str) else series))
+    if timeout is None:
+        timeout = 60.0 if source in sdmx_services.SERVICES else _ST_LOUIS_TIMEOUT
     _check(source, names, vintages, url, timeout)
     result = Download(Path(os.path.expanduser(out), source))
     url = url and url.rstrip("/")

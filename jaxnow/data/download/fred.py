@@ -15,6 +15,7 @@ from jaxnow.data.download.web import DownloadError, ServiceError, Web, connect
 from jaxnow.errors import OptionError
 
 ADDRESS = "https://api.stlouisfed.org/fred"
+_PAGES = "https://fred.stlouisfed.org/series"
 KEY_VARIABLE = "FRED_API_KEY"
 # The service allows two requests a second, pages of these sizes, and 2,000 vintages in one request.
 _PAUSE = 0.55
@@ -29,8 +30,11 @@ def download(result: Download, names: Sequence[str], archival: bool, url: str | 
     for name in names:
         if not re.fullmatch(r"\w{1,60}", name, re.ASCII):
             raise OptionError(f"{name!r} is not a FRED series ID. They look like GDPC1 or INDPRO.")
+    if not names:
+        raise OptionError("Name the series to download, such as GDPC1.")
     key = _key()
-    with connect(timeout, _PAUSE, key) as web:
+    page = f"https://alfred.stlouisfed.org/series?seid={names[0]}" if archival else f"{_PAGES}/{names[0]}"
+    with connect(timeout, _PAUSE, key, page) as web:
         api = _Api(web, url or ADDRESS, key)
         store.each(result, names, lambda name: (_all_vintages if archival else _current)(api, name, result))
 
@@ -95,6 +99,7 @@ class _Api:
         if not isinstance(answer, dict):
             raise ServiceError(
                 f"The answer (HTTP status {reply.status}) is not FRED's. Is a proxy in the way?"
+                + self._web.by_hand
             )
         if reply.status == 200:
             return answer

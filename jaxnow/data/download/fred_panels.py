@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import re
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import NamedTuple
+
+import numpy as np
 
 from jaxnow.data.calendar import day_number, last_month, month_of, period_of
 from jaxnow.data.download import store
 from jaxnow.data.download.store import Download
-from jaxnow.data.download.web import DownloadError, ServiceError, Web, connect
+from jaxnow.data.download.web import DownloadError, ServerError, ServiceError, Web, connect
 from jaxnow.data.messages import listing
 from jaxnow.data.readers.containers import Unpacker
 from jaxnow.data.readers.publishers import split_date
 from jaxnow.errors import DataError, OptionError
 
 ADDRESS = "https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md"
+PAGE = "https://www.stlouisfed.org/research/economists/mccracken/fred-databases"
 _PAUSE = 0.25
 _MONTHS_OF_DELAY = 3
-_MONTHS_BEHIND_WHEN_STALE = 6
 _MOST_SINGLE_FILES_FIRST = 12
 _RECONSTRUCTIONS = "historical_fred-md.zip"
 
@@ -38,7 +40,7 @@ PANELS = {
 
 def download(result: Download, source: str, vintages: str | None, url: str | None, timeout: float) -> None:
     wanted = None if vintages is None else _months(vintages, source)
-    with connect(timeout, _PAUSE) as web:
+    with connect(timeout, _PAUSE, by_hand=PAGE) as web:
         site = _Site(web, url or ADDRESS, source, result)
         try:
             if wanted is None:
@@ -73,13 +75,27 @@ class _Site:
 
     def current(self) -> None:
         """The newest monthly file. current.csv comes last, as it has at times stayed months behind."""
-        recent = (self._single(self._now - back) for back in range(_MONTHS_OF_DELAY))
-        content = next(filter(None, recent), None) or self._file(f"{self._panel.folder}/current.csv")
+        months = range(self._now, self._now - _MONTHS_OF_DELAY, -1)
+        month, content = next(((m, content) for m in months if (content := self._single(m))), (None, None))
+        content = content or self._file(f"{self._panel.folder}/current.csv")
         if content is None:
-            raise DownloadError("the publisher's site has no current file at the known addresses.")
-        newest = self._keep(str(store.today()), content)
-        if self._now - newest > _MONTHS_BEHIND_WHEN_STALE:
-            self._result.notes.append(f"The publisher's current file ends in {period_of(newest, 'M')}.")
+            raise DownloadError(
+                f"the publisher's site has no current file at the known addresses.{self._web.by_hand}"
+            )
+        taken = "current.csv" if month is None else f"the vintage of {period_of(month, 'M')}"
+        newest = _last_month(self._name(store.today()), content)
+        held = max(self._result.folder.glob(f"{self._source}_*.csv"), default=None)
+        # Stored under today's date, an older file would withdraw the newest months.
+        if held is not None and month != self._now and newest < _last_month_held(held):
+            raise DownloadError(
+                f"the newest file found is {taken}, which is older than {held.name}.{self._web.by_hand}"
+            )
+        store.keep(self._result, self._name(store.today()), content)
+        if month != self._now:
+            self._result.notes.append(
+                f"Found no file for {period_of(self._now, 'M')}, so took {taken}, whose data end in "
+                f"{period_of(newest, 'M')}. {PAGE} shows whether there is a newer one."
+            )
 
     def vintages(self, months: list[int]) -> None:
         wanted = {m for m in months if not (self._result.folder / self._name(period_of(m, "M"))).exists()}
@@ -93,11 +109,21 @@ class _Site:
             self._result.notes.append(f"Not published yet: {_named(late)}.")
             wanted -= late
         if wanted:
-            raise DownloadError(f"the publisher's site has no vintage of {_named(wanted)}.")
+            raise DownloadError(
+                f"the publisher's site has no vintage of {_named(wanted)}.{self._web.by_hand}"
+            )
 
     def _from_single_files(self, wanted: set[int]) -> None:
         for month in sorted(wanted):
-            if month >= _month(self._panel.first_archived) and (content := self._single(month)):
+            try:
+                content = self._single(month) if month >= _month(self._panel.first_archived) else None
+            except ServerError as error:
+                if error.status != 500:
+                    raise
+                wanted.discard(month)
+                self._result.failures.append(f"{self._source} {period_of(month, 'M')}: {error}")
+                continue
+            if content:
                 self._keep_vintage(month, content, wanted)
 
     def _from_archives(self, wanted: set[int]) -> None:
@@ -120,16 +146,23 @@ class _Site:
         return True
 
     def _single(self, month: int) -> bytes | None:
-        """The publisher has named these files in three ways; a corrected file comes first."""
+        """The publisher has named these files in four ways; a corrected file comes first."""
         year, number = str(period_of(month, "M")).split("-")
         kind = self._source[-2:]
-        names = f"{year}-rev-{number}-{kind}", f"{year}-{number}-{kind}", f"{year}-{number}"
+        names = (
+            f"{year}-rev-{number}-{kind}",
+            f"{year}-{number}-{kind}",
+            f"{self._source}_{year}m{number}",
+            f"{year}-{number}",
+        )
         return next(filter(None, (self._file(f"{self._panel.folder}/{name}.csv") for name in names)), None)
 
     def _file(self, path: str) -> bytes | None:
         reply = self._web.get(f"{self._address}/{path}")
         if reply.status not in (200, 404, 410):
-            raise ServiceError(f"the publisher's site refuses {path} with HTTP status {reply.status}.")
+            raise ServiceError(
+                f"the publisher's site refuses {path} with HTTP status {reply.status}.{self._web.by_hand}"
+            )
         is_page = reply.content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
         return reply.content if reply.status == 200 and reply.content and not is_page else None
 
@@ -143,13 +176,26 @@ class _Site:
         except (DownloadError, DataError) as error:
             self._result.failures.append(f"{self._source} {period_of(month, 'M')}: {error}")
 
-    def _keep(self, date: str, content: bytes) -> int:
-        """Keep a file as published, and return its last month."""
-        series = [found for found in store.read_back(self._name(date), content) if len(found.values)]
-        if not any(found.code for found in series):
-            raise DownloadError("the file lacks its transformation codes.")
+    def _keep(self, date: str, content: bytes) -> None:
+        """Keep a file as published, once it has been read back."""
+        _last_month(self._name(date), content)
         store.keep(self._result, self._name(date), content)
-        return max(int(last_month(found.first + len(found.values) - 1, found.frequency)) for found in series)
+
+
+def _last_month(name: str, content: bytes) -> int:
+    """The month in which a panel's data end, or an error if it is not one."""
+    series = [found for found in store.read_back(name, content) if len(found.values)]
+    if not any(found.code for found in series):
+        raise DownloadError("the file lacks its transformation codes.")
+    ends = (found.first + int(np.flatnonzero(~np.isnan(found.values))[-1]) for found in series)
+    return max(int(last_month(end, found.frequency)) for end, found in zip(ends, series, strict=True))
+
+
+def _last_month_held(path: Path) -> float:
+    try:
+        return _last_month(path.name, path.read_bytes())
+    except (OSError, DataError, DownloadError):
+        return -np.inf
 
 
 def _named(months: set[int]) -> str:

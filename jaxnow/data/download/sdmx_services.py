@@ -11,13 +11,18 @@ import io
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 from jaxnow.data.download import store
 from jaxnow.data.download.store import Download
 from jaxnow.data.download.web import DownloadError, Reply, ServiceError, Web, connect
+from jaxnow.data.messages import listing
 from jaxnow.data.readers import limits
+from jaxnow.data.readers.labels import HALF_YEARS, is_half_year
 from jaxnow.data.readers.numbers import is_number
 from jaxnow.errors import OptionError
+
+Row = tuple[str, str, str]
 
 _GENERIC = "application/vnd.sdmx.genericdata+xml;version=2.1"
 _POLLS, _SECONDS_BETWEEN_POLLS = 60, 10
@@ -50,7 +55,15 @@ def download(result: Download, source: str, names: Sequence[str], url: str | Non
         reply = web.get(address + request.url.removeprefix(client.source.url), accept=service.accept)
         if re.search(rb"<(\w+:)?queued>", reply.content[:2000]):
             reply = _await_extraction(web, address, reply)
-        store.keep_todays_vintage(result, f"{flow}.{key}".rstrip("."), _observations(flow, _content(reply)))
+        found = _series(_content(reply))
+        # Eurostat lists a series' dimensions in another order than its keys have.
+        order = _structure_order(web, address, flow) if source == "eurostat" and found else None
+        rows = [
+            (".".join([flow, *_in_key_order(codes, order, key)]), period, value)
+            for codes, observations in found
+            for period, value in observations
+        ]
+        store.keep_todays_vintage(result, f"{flow}.{key}".rstrip("."), _without_half_years(rows, result))
 
     with connect(timeout) as web:
         store.each(result, names, fetch)
@@ -100,18 +113,74 @@ def _content(reply: Reply) -> bytes:
     raise DownloadError(f"{meaning}." + (f" It says: {said}" if said else ""))
 
 
-def _observations(flow: str, content: bytes) -> list[tuple[str, str, str]]:
+def _structure_order(web: Web, address: str, flow: str) -> list[str] | None:
+    """The dimensions of a dataflow's keys in order, or None if the service does not give them."""
+    try:
+        reply = web.get(f"{address}/datastructure/ESTAT/{flow}/latest", {"references": "none"})
+        root = ElementTree.fromstring(_unzipped(reply.content))
+        dimensions = root.findall(".//{*}DimensionList/{*}Dimension")
+        dimensions.sort(key=lambda dimension: int(dimension.get("position", 0)))
+    except (ElementTree.ParseError, ValueError, OSError, EOFError):
+        return None
+    return [dimension.get("id", "").lower() for dimension in dimensions]
+
+
+def _in_key_order(codes: dict[str, str], order: list[str] | None, key: str) -> list[str]:
+    """A series' codes in the structure's order or, failing that, in the one that fits the query's key."""
+    if order is not None and sorted(order) == sorted(codes):
+        return [codes[dimension] for dimension in order]
+    served = list(codes.values())
+    if list(codes)[-1:] == ["freq"]:
+        served.reverse()
+    places = [set(place.upper().split("+")) - {"", "*"} for place in key.split(".")]
+    if all(not asked or code.upper() in asked for asked, code in zip(places, served, strict=False)):
+        return served
+    placed = {}
+    for position, asked in enumerate(places):
+        if (code := next((code for code in served if code.upper() in asked), None)) is not None:
+            served.remove(code)
+            placed[position] = code
+    for position, code in placed.items():
+        served.insert(position, code)
+    return served
+
+
+def _without_half_years(rows: list[Row], result: Download) -> list[Row]:
+    halves = {name: period for name, period, _ in rows if is_half_year(period)}
+    kept = [row for row in rows if row[0] not in halves]
+    if halves and not kept:
+        raise DownloadError(
+            f"its periods are half-years, such as {next(iter(halves.values()))}. {HALF_YEARS}"
+        )
+    if halves:
+        result.notes.append(f"Passed over {listing(list(halves))}. {HALF_YEARS}")
+    return kept
+
+
+def _unzipped(content: bytes) -> bytes:
+    if content.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.FILE_BYTES)
+    return content
+
+
+def _series(content: bytes) -> list[tuple[dict[str, str], list[tuple[str, str]]]]:
+    """Each series' codes by dimension, and its periods and values."""
     import sdmx
 
     try:
-        if content.startswith(b"\x1f\x8b"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.FILE_BYTES + 1)
-        message: Any = sdmx.read_sdmx(io.BytesIO(content[: limits.FILE_BYTES]))
+        content = _unzipped(content)
+        message: Any = sdmx.read_sdmx(io.BytesIO(content))
         rows = [
-            (".".join([flow, *map(str, key.get_values())]), str(item.dimension[0].value), str(item.value))
+            (
+                {str(dimension).lower(): str(code.value) for dimension, code in key.values.items()},
+                [
+                    (str(item.dimension[0].value), str(item.value))
+                    for item in items
+                    if is_number(str(item.value))
+                ],
+            )
             for data_set in message.data
             for key, items in data_set.series.items()
-            for item in items
         ]
     except Exception:  # The parser has no error class of its own.
         rows = None
@@ -119,4 +188,4 @@ def _observations(flow: str, content: bytes) -> list[tuple[str, str, str]]:
         raise DownloadError(f"the service sent no data. It says: {said}")
     if rows is None:
         raise DownloadError("the answer is not a complete SDMX data message.")
-    return [row for row in rows if is_number(row[2])]
+    return rows

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from jaxnow.data.download.web import DownloadError, ServiceError
+from jaxnow.data.download.web import DownloadError, ServerError, ServiceError
 from jaxnow.data.messages import listing
 from jaxnow.data.options import ReadOptions
 from jaxnow.data.readers.files import read_file
@@ -20,6 +20,7 @@ from jaxnow.files import atomic_path, digest
 from jaxnow.progress import progress
 
 _LONGEST_STEM = 100
+_OUTAGES_IN_A_ROW = 3
 
 
 @dataclass
@@ -38,14 +39,18 @@ def today() -> dt.date:
 
 def each(result: Download, names: Sequence[str], fetch: Callable[[str], None]) -> None:
     """Fetch every name. One that fails does not stop the rest, unless the service itself has failed."""
+    outages = 0
     with progress("Downloading", len(names)) as advance:
         for position, name in enumerate(names):
             try:
                 fetch(name)
-            except ServiceError as error:
-                result.failures.append(f"{listing(names[position:])}: {error}")
-                return
+                outages = 0
             except (DownloadError, DataError) as error:
+                # HTTP 500 is about the request. 502 to 504, again and again, are about the service.
+                outages = outages + 1 if isinstance(error, ServerError) and error.status != 500 else 0
+                if isinstance(error, ServiceError) or outages == _OUTAGES_IN_A_ROW:
+                    result.failures.append(f"{listing(names[position:])}: {error}")
+                    return
                 result.failures.append(f"{name}: {error}")
             advance(1)
 

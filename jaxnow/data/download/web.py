@@ -14,16 +14,17 @@ from urllib.parse import urlsplit
 import requests
 import urllib3
 
-import jaxnow
 from jaxnow.data.readers import limits
 from jaxnow.errors import JaxnowError
 
 ATTEMPTS = 5
+_ATTEMPTS_UNANSWERED = 2
 _PASSING = frozenset({408, 429, 500, 502, 503, 504})
 _LONGEST_WAIT = 120
 # FRED counts requests by the minute, so the waits after a 429 must add up to more than one.
 _FIRST_WAIT, _FIRST_WAIT_WHEN_LIMITED = 1, 5
 _TIMEOUTS_FOR_A_TRANSFER = 30
+_TIMEOUTS = (requests.Timeout, urllib3.exceptions.TimeoutError, TimeoutError)
 _URL_LOGGERS = ("urllib3.connectionpool", "urllib3.connection", "urllib3.poolmanager")
 
 
@@ -35,6 +36,14 @@ class ServiceError(DownloadError):
     """A service is out of reach or refuses this user, so further requests are pointless."""
 
 
+class ServerError(DownloadError):
+    """A service failed on one request, and may yet answer the next."""
+
+    def __init__(self, message: str, status: int = 500) -> None:
+        super().__init__(message)
+        self.status = status
+
+
 class Reply(NamedTuple):
     status: int
     content: bytes
@@ -43,9 +52,12 @@ class Reply(NamedTuple):
 class Web:
     """Requests to one service, at least `pause` seconds apart."""
 
-    def __init__(self, session: requests.Session, timeout: float, pause: float, secret: str) -> None:
+    def __init__(
+        self, session: requests.Session, timeout: float, pause: float, secret: str, by_hand: str
+    ) -> None:
         self._session, self._timeout, self._pause, self._secret = session, timeout, pause, secret
         self._last = -pause
+        self.by_hand = f" Files downloaded by hand from {by_hand} load as they are." if by_hand else ""
 
     def hide(self, text: str) -> str:
         return text.replace(self._secret, "<key>") if self._secret else text
@@ -56,30 +68,35 @@ class Web:
 
     def get(self, url: str, params: Mapping[str, str | int] | None = None, accept: str = "*/*") -> Reply:
         """The reply, whatever its status, once it is no passing fault."""
-        host = urlsplit(url).hostname
+        host, unanswered = urlsplit(url).hostname, 0
         for attempt in range(ATTEMPTS):
             self.wait(self._last + self._pause - monotonic())
             self._last = monotonic()
             wait: float | None = _FIRST_WAIT * 2**attempt
+            status = None
             # A library's error quotes the URL with the key, so only its kind leaves this block.
             try:
                 reply, asked = self._request(url, params, accept)
             except (requests.RequestException, urllib3.exceptions.HTTPError, TimeoutError) as error:
                 fault, passing = _describe(error, self._timeout)
                 wait = wait if passing else None
+                unanswered += isinstance(error, _TIMEOUTS)
             else:
                 if reply.status not in _PASSING:
                     return reply
-                fault = f"it answered with HTTP status {reply.status}"
+                fault, status = f"it answered with HTTP status {reply.status}", reply.status
                 if reply.status == 429:
                     fault, wait = "it limits the rate of requests", _FIRST_WAIT_WHEN_LIMITED * 2**attempt
                 wait = wait if asked is None else asked
             if wait is not None and wait > _LONGEST_WAIT:
                 raise ServiceError(f"{host} asks for a pause of {wait:.0f} seconds. Try again after it.")
             if wait is None:
-                raise ServiceError(f"Cannot download from {host}: {fault}.")
-            self.wait(wait if attempt < ATTEMPTS - 1 else 0)
-        raise ServiceError(f"Gave up on {host} after {ATTEMPTS} attempts: {fault}. Try again later.")
+                raise ServiceError(f"Cannot download from {host}: {fault}.{self.by_hand}")
+            if attempt == ATTEMPTS - 1 or unanswered == _ATTEMPTS_UNANSWERED:
+                break
+            self.wait(wait)
+        message = f"Gave up on {host} after {attempt + 1} attempts: {fault}. Try again later.{self.by_hand}"
+        raise ServiceError(message) if status is None or status == 429 else ServerError(message, status)
 
     def _request(
         self, url: str, params: Mapping[str, str | int] | None, accept: str
@@ -99,14 +116,16 @@ class Web:
 
 
 @contextlib.contextmanager
-def connect(timeout: float, pause: float = 0.0, secret: str = "") -> Iterator[Web]:
+def connect(timeout: float, pause: float = 0.0, secret: str = "", by_hand: str = "") -> Iterator[Web]:
+    """Open a session that hides `secret`. `by_hand` is the page to name if the service cannot be reached."""
+
     def keep_out(record: logging.LogRecord) -> bool:
         record.msg, record.args = web.hide(record.getMessage()), ()
         return True
 
     with requests.Session() as session:
-        session.headers["User-Agent"] = f"jaxnow/{jaxnow.__version__} {session.headers['User-Agent']!s}"
-        web = Web(session, timeout, pause, secret)
+        # The user agent stays the library's own: some hosts leave one that they do not know hanging.
+        web = Web(session, timeout, pause, secret, by_hand)
         for name in _URL_LOGGERS:
             logging.getLogger(name).addFilter(keep_out)
         try:
@@ -120,7 +139,7 @@ def _describe(error: Exception, timeout: float) -> tuple[str, bool]:
     """What went wrong, and whether another attempt could succeed."""
     if isinstance(error, requests.exceptions.SSLError):
         return "no secure connection. Behind a proxy, point REQUESTS_CA_BUNDLE at its certificate", False
-    if isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError | TimeoutError):
+    if isinstance(error, _TIMEOUTS):
         return f"it was too slow for a --timeout of {timeout:g} seconds", True
     if isinstance(error, requests.ConnectionError):
         return "no connection. Check the network, and HTTPS_PROXY if you use a proxy", True

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxnow.data.readers import words
+from jaxnow.data.readers import fiscal, words
 from jaxnow.data.readers.dates import evenly_spaced
 from jaxnow.data.readers.grid import Grid
 from jaxnow.data.readers.labels import Label, day_ordinal, part_of_year, period_label, read_label
@@ -26,6 +26,11 @@ class Axis:
     columns: tuple[int, ...]
     labels: list[Label | None]
     rank: tuple[bool, int, int]
+
+    @property
+    def headed_fiscal(self) -> bool:
+        headings = (heading for column in self.columns for heading in _headings(self.grid, column))
+        return any(map(fiscal.HEADING.fullmatch, headings))
 
     def text(self, row: int) -> str:
         return " ".join(filter(None, (self.grid.text(row, column) for column in self.columns)))
@@ -67,10 +72,13 @@ def _headings(grid: Grid, column: int) -> set[str]:
 def _axis_at(grid: Grid, column: int, leftmost: bool) -> Axis | None:
     rows = np.flatnonzero(grid.filled[:, column])
     sample = grid.column(column, np.append(rows[:: len(rows) // 16 + 1], rows[1:6]))
-    if not any(map(read_label, sample)):
+    spanned = fiscal.spanned_years(sample)
+    if not spanned and not any(map(read_label, sample)):
         return None
     texts = grid.column(column)
-    labels = _decimal_years(texts) or _with_carried_years(texts, [read_label(text) for text in texts])
+    labels = _decimal_years(texts) or _with_carried_years(
+        texts, (spanned and fiscal.spanned_years(texts)) or [read_label(text) for text in texts]
+    )
     first = next(row for row, label in enumerate(labels) if label)
     headings = {words.key(text) for text in texts[:first] if text}
     # In a publisher's header block the same words label a row, and other such rows lie above.
@@ -107,17 +115,22 @@ def _decimal_years(texts: list[str]) -> list[Label | None] | None:
 
 def _with_carried_years(texts: list[str], labels: list[Label | None]) -> list[Label | None]:
     """2019 Jan, Feb, Mar: a year that is written once holds until the next."""
-    carried, year = list(labels), None
+    carried, year, form = list(labels), None, ""
     for row, (text, label) in enumerate(zip(texts, labels, strict=True)):
         if label:
             per_year = {"A": 1, "Q": 4, "M": 12}.get(label.kind)
-            year = per_year and 1970 + label.ordinal // per_year
+            year, form = per_year and 1970 + label.ordinal // per_year, label.fiscal
         elif 0 < len(text) < 30 and not text.replace(".", "").isdecimal():
             if (part := part_of_year(text)) and year is None:
                 return labels
-            carried[row] = period_label(year, *part) if year and part else None
+            carried[row] = _within(year, part, form) if year and part else None
     # A footnote can begin with "May" or "ii".
     return carried if labels.count(None) - carried.count(None) >= len(texts) / 3 else labels
+
+
+def _within(year: int, part: tuple[str, int], fiscal_form: str) -> Label | None:
+    label = period_label(year, *part)
+    return label and label._replace(fiscal=fiscal_form)
 
 
 def _in_sequence(labels: list[Label], leftmost: bool) -> bool:
@@ -151,10 +164,11 @@ def _with_parts(
         if 2 * sum(map(bool, parts[first:])) <= sum(map(bool, texts[first:])):
             continue
         labels: list[Label | None] = []
-        year = None
+        year, form = None, ""
         for written, stated, text, part in zip(grid.column(column), years, texts, parts, strict=True):
             year = stated.ordinal + 1970 if stated else None if written else year
-            labels.append(period_label(year, *part) if year and part else None if text else stated)
+            form = stated.fiscal if stated else form
+            labels.append(_within(year, part, form) if year and part else None if text else stated)
         after = max(column, beside) + 1
         if after < grid.width and _headings(grid, after) & words.DAY:
             return (column, beside, after), list(map(_on_day, labels, grid.column(after)))
@@ -167,6 +181,7 @@ def _parts(
 ) -> list[tuple[str, int] | None]:
     counted = [text.removesuffix(".0") for text in texts]
     numbers = [int(text) if text.isdecimal() and len(text) < 3 else 0 for text in counted]
+    headings = {heading.removeprefix("fiscal") for heading in headings}
     kind = "Q" if headings & words.QUARTER else "M" if headings & words.MONTH else None
     stated = [year for year in years if year]
     repeats = len(set(stated)) < len(stated) or len(stated) < sum(map(bool, numbers)) / 2

@@ -16,10 +16,11 @@ from jaxnow.data.options import ReadOptions
 from jaxnow.data.readers import destatis, fillers, frames, publishers, text, workbook
 from jaxnow.data.readers.axis import Axis, find_axes
 from jaxnow.data.readers.found import Found, Reading
-from jaxnow.data.readers.grid import Grid, NoTableError
-from jaxnow.data.readers.layout import tables
+from jaxnow.data.readers.grid import Grid, NoTableError, quoted
+from jaxnow.data.readers.labels import HALF_YEARS, is_half_year
+from jaxnow.data.readers.layout import Table, tables
 from jaxnow.data.readers.long import read_long
-from jaxnow.data.readers.numbers import read_numbers
+from jaxnow.data.readers.numbers import is_number, read_numbers
 from jaxnow.data.readers.wide import SidewaysError, read_wide
 from jaxnow.errors import DataError
 
@@ -144,10 +145,7 @@ def _read_grid(grid: Grid, stem: str, options: ReadOptions) -> Reading:
             if isinstance(failure, SidewaysError):
                 break
             raise
-    raise failure or NoTableError(
-        f"{grid.label} has no column or row of dates with values. "
-        "Write dates as 2019-01-31, 2019-01 or 2019Q1."
-    )
+    raise failure or NoTableError(_why_undated(grid))
 
 
 def _read_tables(
@@ -166,6 +164,7 @@ def _read_tables(
         own = read_long(table, numbers, stem, options, notes) or read_wide(
             table, numbers, stem, options, notes
         )
+        _remark_on_fiscal_years(table, own, notes)
         for found in own:
             fillers.unfill_quarters(found, notes)
             series.append((table.title, found))
@@ -173,6 +172,37 @@ def _read_tables(
         raise NoTableError(" ".join([f"{axis.grid.label} has dates but no column of numbers.", *notes]))
     _tell_apart(series, lambda found: found.name)
     return [found for _, found in series]
+
+
+def _remark_on_fiscal_years(table: Table, series: list[Found], notes: list[str]) -> None:
+    """A fiscal quarter taken for a calendar one is a wrong date. A fiscal year alone is near enough."""
+    if (years := table.fiscal_years) is None:
+        return
+    if years.starts is not None:
+        notes.append(f"{table.body.label}: {years.remark}")
+    elif all(found.frequency == "A" for found in series):
+        notes.append(
+            f"{table.body.label}: fiscal years were read as calendar ones. `fiscal_year_start` places them."
+        )
+    else:
+        for found in series:
+            found.problem = years.remark
+
+
+def _why_undated(grid: Grid) -> str:
+    """Quote what looks most like a period, so that the user sees which labels were not understood."""
+    corner = grid.part(slice(60), slice(40))
+    texts = [text for row in range(corner.height) for text in corner.row(row) if text]
+    if len(halves := list(filter(is_half_year, texts))) > 1:
+        return f"{grid.label} has half-years, such as {quoted(halves[0])}. {HALF_YEARS}"
+    alike = [text for text in texts if len(text) < 30 and re.search(r"\d\d", text) and not is_number(text)]
+    example = (
+        f" Labels such as {quoted(alike[len(alike) // 2])} are not understood." if len(alike) > 2 else ""
+    )
+    return (
+        f"{grid.label} has no column or row of dates with values.{example} "
+        "Write dates as 2019-01-31, 2019-01 or 2019Q1."
+    )
 
 
 def _short_lines(body: Grid) -> list[str]:

@@ -13,7 +13,8 @@ class Label(NamedTuple):
     """`kind` is a frequency, or a form that only its whole column can settle.
 
     "order" is 01/02/2019 (its numbers in `parts`), "part" is 2019.1 or 2019:1, and "serial" is a
-    spreadsheet's day count. A `weak` label could as well be a plain number.
+    spreadsheet's day count. A `weak` label could as well be a plain number. A `fiscal` one counts
+    from the start of a year that is written "long" (FY2020), "short" (FY20) or as a "span" (2019-20).
     """
 
     kind: str
@@ -21,6 +22,7 @@ class Label(NamedTuple):
     weak: bool = False
     parts: tuple[int, ...] = ()
     dotted: bool = False
+    fiscal: str = ""
 
 
 _MONTH_NAMES = (
@@ -59,6 +61,16 @@ _FLAG = re.compile(r"(?: ?[(\[][a-z]{1,4}\.?[)\]]| ?\*+| [pre])$")
 _TIME = re.compile(
     r"(?<=\d),?[ t](\d\d?):(\d\d)(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|uhr)? ?(z|utc|[-+]\d\d:?\d\d)?$"
 )
+_FISCAL_YEAR = re.compile(
+    r"(?:(?<![a-pr-z])(?P<word>f\.?y\.?|(?:fiscal|financial)(?: year)?|gj)[ '-]*|(?<![\d/.-])(?=\d{4}[-/]))"
+    r"(?P<year>\d{4}|\d\d)(?:[-/](?P<next>\d{4}|\d\d))?(?!\d)"
+)
+_HALF_YEAR = re.compile(
+    r"\d{4}[-:./_ ]*(?:[hsb]|hj|half|sem)[. ]*[12]"
+    r"|(?:[hs][12]|[12](?:st|nd|\.)? ?(?:h|s|hj|half|halbjahr|sem\w*)\.?)"
+    r"[-/ ']*(?:fy ?)?(?:\d{4}|\d\d)"
+)
+HALF_YEARS = "Half-yearly series cannot be read: use a monthly, quarterly or annual one."
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 SERIAL_OF_EPOCH = 25569
 
@@ -102,6 +114,15 @@ def part_of_year(text: str) -> tuple[str, int] | None:
     return None
 
 
+def names_a_month(text: str) -> bool:
+    return any(word in _MONTHS for word in re.findall(r"[^\W\d]+", fold(text)))
+
+
+def is_half_year(text: str) -> bool:
+    """2019-S1, 2019H1, 1H19."""
+    return len(text) < 30 and bool(_HALF_YEAR.fullmatch(fold(text)))
+
+
 def period_label(year: int, kind: str, number: int, weak: bool = False) -> Label | None:
     per_year = {"M": 12, "Q": 4}[kind]
     return Label(kind, (year - 1970) * per_year + number - 1, weak) if 1 <= number <= per_year else None
@@ -119,8 +140,22 @@ def read_label(text: str) -> Label | None:
         # Midnight in Europe, written in UTC, falls on the evening before.
         late = int(time[1]) >= 21 and time[2] == "00" and time[3] in ("z", "utc", "+00:00", "+0000")
         text = text[: time.start()]
-    label = _written(text)
+    label = _written(text) or _fiscal(text)
     return label._replace(ordinal=label.ordinal + 1) if label and late and label.kind == "D" else label
+
+
+def _fiscal(text: str) -> Label | None:
+    """FY20, Q2 FY20, 2QFY2020, 2019-20 Q1, FY2019 Apr."""
+    if not (found := _FISCAL_YEAR.search(text)):
+        return None
+    year, rest = full_year(int(found["year"])), text.replace(found[0], " ").strip(" -:/_,()")
+    if (year + 1 - int(found["next"])) % 100 if found["next"] else not found["word"]:
+        return None
+    form = "span" if found["next"] else "short" if len(found["year"]) == 2 else "long"
+    if not rest:
+        return Label("A", year - 1970, fiscal=form) if found["word"] else None
+    label = period_label(year, *part) if (part := part_of_year(rest)) else None
+    return label and label._replace(fiscal=form)
 
 
 def _day(year: int, month: int, day: int, weak: bool = False) -> Label | None:

@@ -12,11 +12,11 @@ import numpy as np
 
 from jaxnow.data.calendar import Ints
 from jaxnow.data.options import ReadOptions
-from jaxnow.data.readers import words
+from jaxnow.data.readers import fiscal, words
 from jaxnow.data.readers.axis import Axis, axis_down
 from jaxnow.data.readers.dates import Dates, resolve
 from jaxnow.data.readers.grid import Grid, NoTableError, quoted
-from jaxnow.data.readers.labels import fold, part_of_year, read_label
+from jaxnow.data.readers.labels import HALF_YEARS, fold, is_half_year, part_of_year, read_label
 from jaxnow.data.readers.numbers import TEXT, is_number, read_cell
 from jaxnow.errors import DataError
 
@@ -36,6 +36,7 @@ class Table:
     dotted_dates: bool
     title: str
     """The text just above the names."""
+    fiscal_years: fiscal.FiscalYears | None = None
 
 
 def tables(axis: Axis, options: ReadOptions) -> Iterator[Table]:
@@ -182,6 +183,10 @@ def _check_other_rows(axis: Axis, rows: Ints, header: int | None, columns: Ints)
             )
         below = row > rows[-1] and _is_footnote(label, cells, not grid.filled[rows[-1] : row].any(1).all())
         if any(map(is_number, values)) and not below:
+            if is_half_year(label):
+                raise DataError(
+                    f"{grid.place(row, axis.columns[0])}: {quoted(label)} is a half-year. {HALF_YEARS}"
+                )
             what = f"{quoted(label)} is not a date" if label else "the date is missing"
             raise DataError(
                 f"{grid.place(row, axis.columns[0])}: {what}, yet values stand beside it. Write it like the "
@@ -224,10 +229,13 @@ def _table(
     fred = header is not None and words.key(axis.text(header)) == "sasdate"
     labels = [label for row in rows if (label := axis.labels[row])]
     slashed = fred and labels[0].kind == "order" and all(label.parts[1:2] == (1,) for label in labels)
-    dates = resolve(
-        labels,
-        "mdy" if slashed else options.date_order,
-        lambda i: (grid.place(rows[i], axis.columns[0]), axis.text(rows[i])),
+
+    def describe(position: int) -> tuple[str, str]:
+        return grid.place(rows[position], axis.columns[0]), axis.text(rows[position])
+
+    dates = resolve(labels, "mdy" if slashed else options.date_order, describe)
+    dates, years = fiscal.in_calendar(
+        dates, labels, axis.headed_fiscal, len(axis.columns) > 1, options, describe
     )
     return Table(
         grid.part(rows, columns),
@@ -237,6 +245,7 @@ def _table(
         int((columns < axis.columns[0]).sum()),
         labels[0].kind == "order" and labels[0].dotted,
         _clean(next(filter(None, reversed(grid.row(header - 1))), "")) if header else "",
+        years,
     )
 
 

@@ -17,6 +17,7 @@ Vintage = tuple[int, int, Floats]
 
 def merge(readings: Sequence[Reading], notes: list[str]) -> Catalog:
     """A name found at two frequencies, as in FRED-MD and FRED-QD, is kept at the higher."""
+    _join_reversed_keys(readings)
     entries: dict[Key, list[tuple[Found, Reading]]] = {}
     for reading in readings:
         for found in reading.series:
@@ -36,6 +37,26 @@ def merge(readings: Sequence[Reading], notes: list[str]) -> Catalog:
             f"{len(twice)} series, such as {min(twice)}, come at two frequencies; the higher is used."
         )
     return catalog
+
+
+def _join_reversed_keys(readings: Sequence[Reading]) -> None:
+    """Some stored Eurostat downloads have their keys in reverse, as `namq_10_gdp.DE.B1GQ.SCA.CLV10_MEUR.Q`.
+
+    Such a series keeps the name that specs know it by, and takes in later downloads under the true
+    key. That becomes its title, by which it can be asked for too.
+    """
+    dated = [
+        found for reading in readings for found in reading.series if found.day is not None or found.history
+    ]
+    reversed_names = {}
+    for found in dated:
+        flow, *codes = found.name.split(".")
+        if len(codes) > 1 and (flow.islower() or "_" in flow) and codes[-1] == found.frequency != codes[0]:
+            reversed_names[".".join([flow, *codes[::-1]])] = found.name
+    keys = {name: key for key, name in reversed_names.items()}
+    for found in dated:
+        found.name = reversed_names.get(found.name, found.name)
+        found.title = found.title or keys.get(found.name)
 
 
 def _preference(raw: RawSeries) -> tuple[bool, int]:

@@ -7,14 +7,14 @@ from collections import Counter
 
 import numpy as np
 
-from jaxnow.data.calendar import Floats, first_day, last_day, month_of
+from jaxnow.data.calendar import Floats, Ints, first_day, last_day, month_of
 from jaxnow.data.history import History, spread, trim
 from jaxnow.data.options import ReadOptions
 from jaxnow.data.readers import limits, publishers, words
 from jaxnow.data.readers.dates import Dates
 from jaxnow.data.readers.found import Found, Placing, date_problem, is_text, number_problem, place
 from jaxnow.data.readers.grid import quoted
-from jaxnow.data.readers.labels import fold, part_of_year
+from jaxnow.data.readers.labels import fold, names_a_month, part_of_year
 from jaxnow.data.readers.layout import Table
 from jaxnow.data.readers.numbers import Numbers
 from jaxnow.errors import DataError
@@ -140,7 +140,7 @@ def _year_by_month(table: Table, numbers: Numbers, columns: list[int], stem: str
         return None
     if not all(words.SUMMARY.fullmatch(name) or name.startswith("half") for name in rest):
         return None
-    periods = np.add.outer(table.dates.ordinals * per_year, [part[1] - 1 for part in parts.values()])
+    periods = _periods_of_cells(table, {column: part[1] for column, part in parts.items()}, 12 // per_year)
     found = Found(
         stem or "value", kind, *trim(*spread(periods.ravel(), numbers.values[:, list(parts)].ravel()))
     )
@@ -148,6 +148,18 @@ def _year_by_month(table: Table, numbers: Numbers, columns: list[int], stem: str
     years = place(table.dates, np.arange(table.body.height))
     found.problem = next(filter(None, problems), date_problem(table.body, columns[0], found.name, years))
     return found
+
+
+def _periods_of_cells(table: Table, numbers: dict[int, int], size: int) -> Ints:
+    """The period of each row's year and each column's month or quarter, which is `size` months long."""
+    within, years = (np.array(list(numbers.values())) - 1) * size, table.fiscal_years
+    if years is None or years.starts is None:
+        return np.add.outer(table.dates.ordinals * 12, within) // size
+    if within[0] or any(names_a_month(table.names[column]) for column in numbers):
+        if not within[0] and not years.stated:
+            return np.add.outer(years.written * 12, within) // size
+        within = (within + size // 2 - years.starts[0]) % 12 - size // 2
+    return (np.add.outer(years.starts, within) + size // 2) // size
 
 
 def _matrices(
