@@ -30,6 +30,17 @@ class Settings:
 
 
 _ACTIVE: contextvars.ContextVar[Settings] = contextvars.ContextVar("jaxnow_settings")
+_owned = False
+
+
+def own_process() -> None:
+    """Declare that this process is the `jaxnow` command, which may set JAX up for good."""
+    global _owned
+    _owned = True
+
+
+def owns_process() -> bool:
+    return _owned
 
 
 def current() -> Settings:

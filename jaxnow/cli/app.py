@@ -8,6 +8,7 @@ import typer
 
 import jaxnow
 from jaxnow.cli.console import fail
+from jaxnow.config import own_process
 from jaxnow.errors import JaxnowError
 
 COMMANDS = (
@@ -67,6 +68,7 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    own_process()
     for stream in (sys.stdout, sys.stderr):
         # A narrow code page must not turn a series' name into a crash.
         if hasattr(stream, "reconfigure"):
