@@ -9,7 +9,7 @@ def devices(
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Say where models will run."""
+    """Say where models will run, and why."""
     from jaxnow.runtime.overview import describe, overview
 
     with options.running(device, precision, scheduler):

@@ -19,7 +19,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxnow.config import current
 from jaxnow.errors import ModelError
 from jaxnow.progress import progress
-from jaxnow.runtime.cluster import distribute, worker_count
+from jaxnow.runtime.cluster import distribute, hardware, worker_count
 from jaxnow.runtime.devices import batch_memory, devices, session
 
 Tree = Any
@@ -40,7 +40,7 @@ def padded_length(months: int) -> int:
 def is_wide() -> bool:
     """Whether batches take the accelerator mapping."""
     forced = _WIDE.get()
-    return devices()[0].platform != "cpu" if forced is None else forced
+    return hardware().platform != "cpu" if forced is None else forced
 
 
 def parallel_in_time() -> bool:
@@ -74,8 +74,9 @@ def map_batches(
     """Return `function(item, shared)` for each item along the leading axis of `items`, in NumPy.
 
     `function` must be hashable and equal from call to call, or it is compiled again. `item_bytes`
-    is the working memory of one item. `label` names a progress bar. With `any_count`, which suits
-    small items and results, one CPU program serves every number of items.
+    is a first guess at an item's working memory, which the compiler's figure then corrects. `label` names
+    a progress bar. With `any_count`, which suits small items and results, one CPU program serves every
+    number of items.
     """
     items, shared = jax.tree.map(np.asarray, (items, shared))
     count = _count(items)
@@ -109,20 +110,20 @@ def _local_batches(
     count, wide = _count(items), is_wide()
     room = _CPU_BATCH_ITEMS * len(devices()) if any_count and not wide else count
     used = tuple(devices()[:room])
-    fitting = max(min(map(batch_memory, used)) // max(item_bytes, 1), 1)
-    # A power of two, so that small changes in free memory do not bring a new compilation.
-    width = min(-(-room // len(used)), 1 << fitting.bit_length() - 1 if wide else _CPU_BATCH_ITEMS)
     mesh = Mesh(np.array(used), ("items",))
+    program, needed = mapped(function, mesh, wide), -(-room // len(used))
     shared = jax.device_put(shared, NamedSharding(mesh, PartitionSpec()))
-    done = 0
+    memory = min(map(batch_memory, used))
+    width = _fitting(needed, memory, item_bytes) if wide else min(needed, _CPU_BATCH_ITEMS)
+    measured, done = not wide, 0
     while done < count:
-        size = min(width * len(used), count - done)
         try:
-            yield _run_batch(
-                mapped(function, mesh, wide), _slice(items, done, done + size), shared, width, mesh
-            )
-            done += size
-        except jax.errors.JaxRuntimeError as error:
+            if not measured:
+                measured = True
+                width = _fitting(needed, memory, _compiled_item_bytes(program, items, shared, width, mesh))
+            size = min(width * len(used), count - done)
+            batch = _run_batch(program, _slice(items, done, done + size), shared, width, mesh)
+        except (jax.errors.JaxRuntimeError, ValueError) as error:
             if "RESOURCE_EXHAUSTED" not in str(error) and "out of memory" not in str(error).lower():
                 raise
             if width == 1:
@@ -130,6 +131,23 @@ def _local_batches(
                     f"One model does not fit in the memory of {used[0]}. Use fewer series, or --device cpu."
                 ) from error
             width //= 2
+        else:
+            yield batch
+            done += size
+
+
+def _fitting(needed: int, memory: int, item_bytes: int) -> int:
+    """All items if they fit, else a power of two, so that a change in free memory seldom recompiles."""
+    most = max(memory // max(item_bytes, 1), 1)
+    return needed if needed <= most else 1 << most.bit_length() - 1
+
+
+def _compiled_item_bytes(program: Any, items: Tree, shared: Tree, width: int, mesh: Mesh) -> int:
+    """An item's memory by the compiler's own figure. If `width` stands, the run reuses this compilation."""
+    batch = jax.tree.map(lambda leaf: np.broadcast_to(leaf[:1], (width * mesh.size, *leaf.shape[1:])), items)
+    found = program.lower(batch, np.zeros(mesh.size, np.int32), shared).compile().memory_analysis()
+    own = sum(leaf[:1].nbytes for leaf in jax.tree.leaves(items))
+    return own + (found.temp_size_in_bytes + found.output_size_in_bytes) // width
 
 
 def _run_batch(program: Callable[..., Tree], items: Tree, shared: Tree, width: int, mesh: Mesh) -> Tree:

@@ -2,15 +2,16 @@
 
 import atexit
 import collections
+import contextlib
 import dataclasses
 import functools
-import logging
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from jaxnow.config import Settings, current, settings
 from jaxnow.errors import OptionError
-from jaxnow.runtime.devices import cores, session
+from jaxnow.runtime.devices import devices, jax_devices, session
+from jaxnow.runtime.local_cluster import Environment, start_cluster, worker_environments
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -62,14 +63,49 @@ def worker_count() -> int:
     return 1 if address is None else max(len(connect(address).nthreads()), 1)
 
 
+class Hardware(NamedTuple):
+    """What the models run on, here or on a cluster's workers."""
+
+    platform: str
+    cores: int
+    """Of the CPUs that could do the work instead; 0 where JAX is kept from them."""
+
+
+def hardware() -> Hardware:
+    chosen = current()
+    if chosen.scheduler is None:
+        return _own_hardware(chosen.device)
+    return _workers_hardware(connect(chosen.scheduler), chosen.device)
+
+
 @functools.cache
+def _workers_hardware(client: Any, device: str) -> Hardware:
+    found = client.run(_own_hardware, device).values()
+    # Batches are laid out once, by the client. The CPU's layout is right everywhere, if slow on a GPU.
+    platforms = sorted({one.platform for one in found})
+    return Hardware(platforms[0], sum(one.cores for one in found))
+
+
+def _own_hardware(device: str) -> Hardware:
+    with settings(device=device, scheduler=None):
+        platform = jax_devices()[0].platform
+    with settings(device="cpu", scheduler=None), contextlib.suppress(OptionError):
+        return Hardware(platform, len(devices()))
+    return Hardware(platform, 0)
+
+
 def connect(address: str) -> Any:
     """A client of the scheduler at `address`; "local" starts a cluster on loopback."""
+    return _client(address, worker_environments(current().device) if address == "local" else ())
+
+
+@functools.cache
+def _client(address: str, workers: tuple[Environment, ...]) -> Any:
     try:
         import distributed
     except ImportError:
         raise OptionError("--scheduler needs Dask: install jaxnow with its extra, jaxnow[cluster].") from None
-    cluster = _local_cluster(distributed) if address == "local" else address
+    cluster = start_cluster(workers) if workers else address
     try:
         client = distributed.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -85,18 +121,3 @@ def connect(address: str) -> Any:
             f"The scheduler at {address!r} has had no worker for {_WAIT_SECONDS} seconds."
         ) from None
     return client
-
-
-def _local_cluster(distributed: Any) -> Any:
-    """One single-threaded worker process for each core."""
-    cluster = distributed.LocalCluster(
-        n_workers=cores(),
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=logging.ERROR,
-        env={"JAX_NUM_CPU_DEVICES": "1"},
-    )
-    atexit.register(cluster.close)
-    return cluster

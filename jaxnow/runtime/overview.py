@@ -10,11 +10,13 @@ from jaxnow.files import cache_root
 from jaxnow.runtime.batches import is_wide
 from jaxnow.runtime.cluster import connect
 from jaxnow.runtime.devices import batch_memory, devices
+from jaxnow.runtime.placement import explain_placement
 
 
 def overview() -> dict[str, Any]:
     chosen = current()
     found = {"jax": jax.__version__, "precision": chosen.precision, "cache": str(cache_root())}
+    found["placement"] = explain_placement()
     if chosen.scheduler is None:
         return found | _here(chosen.device)
     return found | {
@@ -24,7 +26,7 @@ def overview() -> dict[str, Any]:
 
 
 def _here(device: str) -> dict[str, Any]:
-    with settings(device=device):
+    with settings(device=device, scheduler=None):
         listed = [
             {
                 "id": one.id,
@@ -44,4 +46,5 @@ def describe(found: dict[str, Any]) -> Iterator[str]:
         yield f"{place}: {len(here['devices'])} {here['devices'][0]['platform']} device(s), {how}"
         for one in here["devices"]:
             yield f"  {one['id']}: {one['kind']}, up to {one['batch_bytes'] / 2**30:.2f} GB a batch"
+    yield found["placement"]
     yield f"Cache: {found['cache']}"

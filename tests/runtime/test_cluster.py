@@ -1,5 +1,6 @@
 """A real Dask cluster on loopback."""
 
+import operator
 import os
 import socket
 
@@ -8,18 +9,18 @@ import psutil
 import pytest
 
 import jaxnow as jn
-from jaxnow.runtime import batches, cluster
+from jaxnow.runtime import batches, cluster, local_cluster, map_batches
 from tests.support import cli, factor_economy, load_economy
 
 
 @pytest.fixture(scope="module")
 def client():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cluster, "cores", lambda: 2)
+        patch.setattr(local_cluster, "cores", lambda: 2)
         started = cluster.connect("local")
-    yield started
+        yield started
     cluster.connect(started.scheduler.address).close()
-    cluster.connect.cache_clear()
+    cluster._client.cache_clear()
     started.shutdown()
 
 
@@ -49,6 +50,35 @@ def test_a_backtest_spreads_its_origins(client, economy):
         found = jn.backtest(economy, ["ar", "mean"], "2012Q1", "2012Q4").forecasts
     np.testing.assert_allclose(found["mean"], wanted["mean"], atol=1e-12)
     assert "127.0.0.1" in cli("devices", "--scheduler", "local").out
+
+
+def test_a_client_needs_none_of_the_workers_device(client):
+    def pretend_gpu():
+        import jax
+
+        real = jax.local_devices
+        jax.local_devices = lambda backend=None: real(backend="cpu")
+
+    with jn.settings(device="gpu", scheduler=client.scheduler.address):
+        with pytest.raises(jn.OptionError, match="no gpu device"):
+            map_batches(operator.mul, np.arange(5.0), 2.0, item_bytes=8)
+        client.run(pretend_gpu)
+        found = map_batches(operator.mul, np.arange(5.0), 2.0, item_bytes=8)
+    np.testing.assert_array_equal(found, [0, 2, 4, 6, 8])
+
+
+def test_each_local_worker_sees_one_accelerator(client, monkeypatch):
+    assert set(client.run(os.getenv, "JAX_PLATFORMS").values()) == {"cpu"}
+    monkeypatch.setattr(local_cluster, "accelerators", lambda: ("gpu", 3))
+
+    def seen(device):
+        return [dict(one).get("CUDA_VISIBLE_DEVICES") for one in local_cluster.worker_environments(device)]
+
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    assert seen("auto") == seen("gpu") == ["0", "1", "2"]
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,7,GPU-ab")
+    assert seen("auto") == ["5", "7", "GPU-ab"]
+    assert seen("cpu") == [None, None]
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):

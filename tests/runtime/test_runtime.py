@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 
 import jaxnow as jn
-from jaxnow.runtime import batches, map_batches
-from jaxnow.runtime.devices import with_backend_option
+from jaxnow.config import current
+from jaxnow.runtime import batches, map_batches, placement
+from jaxnow.runtime.cluster import Hardware
 from tests.support import cli
 
 ON_FOUR_DEVICES = """
-import json, os, jaxnow as jn
+import json, jaxnow as jn
 from jaxnow.runtime import devices
 from jaxnow.runtime.batches import wide_mapping
 from tests.support import factor_economy, load_economy
-assert "XLA_FLAGS" not in os.environ
 data = load_economy(*factor_economy(indicators=9))
 with wide_mapping(), jn.settings(cache=False):
     print(json.dumps([len(devices()), jn.DMA(models=50, history=1).fit(data).forecasts.to_numpy().tolist()]))
@@ -38,32 +38,57 @@ def test_batches_keep_every_item_in_order(count, wide):
     np.testing.assert_array_equal(found["first"], items[:, :1])
 
 
-def test_batches_fit_the_memory_and_shrink_when_it_runs_out(monkeypatch):
+def outer_sum(item, shared):
+    return jax.numpy.sort(jax.numpy.outer(item, shared).ravel()).sum()
+
+
+@pytest.mark.parametrize("failure", [jax.errors.JaxRuntimeError, ValueError])
+def test_batches_fit_the_compilers_figure_and_shrink_when_memory_runs_out(monkeypatch, failure):
     run, widths, room = batches._run_batch, [], 16
 
     def cramped(program, items, shared, width, mesh):
         widths.append(width)
         if width > room:
-            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+            raise failure("RESOURCE_EXHAUSTED: Out of memory")
         return run(program, items, shared, width, mesh)
 
     monkeypatch.setattr(batches, "_run_batch", cramped)
-    monkeypatch.setattr(batches, "batch_memory", lambda device: 100_000)
-    items = np.arange(900.0).reshape(300, 3)
+    monkeypatch.setattr(batches, "batch_memory", lambda device: 1_000_000)
+    items, shared = np.arange(900.0).reshape(300, 3), np.ones(400)  # an item sorts 9,600 bytes
     with batches.wide_mapping():
-        np.testing.assert_allclose(map_batches(scaled, items, 1.0, item_bytes=1000)["sum"], items.sum(1))
-        assert widths[:4] == [64, 32, 16, 16]
+        for guess in (1, 1_000_000):
+            widths.clear()
+            found = map_batches(outer_sum, items, shared, item_bytes=guess)
+            np.testing.assert_allclose(found, 400 * items.sum(1))
+            assert widths[:4] == [64, 32, 16, 16]
         room = 0
         with pytest.raises(jn.ModelError, match="does not fit in the memory"):
-            map_batches(scaled, items, 1.0, item_bytes=1000)
+            map_batches(outer_sum, items, shared, item_bytes=1)
+
+
+@pytest.mark.parametrize(
+    ("device", "cores", "items", "wanted"),
+    [
+        ("auto", 8, 4, "cpu"),
+        ("auto", 8, 128, "auto"),
+        ("auto", 96, 256, "auto"),
+        ("auto", 0, 1, "auto"),
+        ("gpu", 8, 4, "gpu"),
+    ],
+)
+def test_auto_keeps_narrow_work_on_the_cpu(monkeypatch, device, cores, items, wanted):
+    monkeypatch.setattr(placement, "hardware", lambda: Hardware("gpu", cores))
+    with jn.settings(device=device):
+        assert "GPU" in placement.explain_placement()
+        with placement.placed(items):
+            assert current().device == wanted
+        assert current().device == device
 
 
 def test_the_accelerator_mapping_on_four_devices_matches_the_cpu_mapping():
     from tests.support import factor_economy, load_economy
 
-    env = {key: value for key, value in os.environ.items() if key != "XLA_FLAGS"} | {
-        "JAX_NUM_CPU_DEVICES": "4"
-    }
+    env = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
     devices, found = json.loads(subprocess.check_output([sys.executable, "-c", ON_FOUR_DEVICES], env=env))
     wanted = jn.DMA(models=50, history=1).fit(load_economy(*factor_economy(indicators=9))).forecasts
     assert devices == 4
@@ -95,19 +120,7 @@ def test_devices_says_what_will_be_used():
     found = json.loads(cli("devices", "--device", "cpu", "--json").out)
     assert [device["platform"] for device in found["devices"]] == ["cpu"] * len(jax.devices("cpu"))
     assert "cpu device" in cli("devices", "--device", "cpu").out
+    assert "every model runs on the CPU" in cli("devices").out
     for command in ("devices", "nowcast"):
         absent = cli(command, "--device", "tpu")
         assert absent.code == 2 and "no tpu device" in absent.err and "jaxnow[tpu]" in absent.err
-
-
-@pytest.mark.parametrize(
-    ("flags", "wanted"),
-    [
-        ("", "--xla_backend_extra_options=ours=1"),
-        ("--other", "--other --xla_backend_extra_options=ours=1"),
-        ("--xla_backend_extra_options='theirs=2'", "--xla_backend_extra_options='ours=1,theirs=2'"),
-        ("--xla_backend_extra_options=ours=5", "--xla_backend_extra_options=ours=5"),
-    ],
-)
-def test_the_users_own_flags_are_kept(flags, wanted):
-    assert with_backend_option(flags, "ours", 1) == wanted

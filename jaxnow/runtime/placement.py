@@ -1,0 +1,40 @@
+"""Where `device="auto"` puts a model's work.
+
+A program on an accelerator is a chain of thousands of kernel launches, which takes much the same time for
+one item as for hundreds. A CPU core needs no launches, but takes its items one after another. So the
+accelerator wins only once each core would have many items to get through.
+"""
+
+import contextlib
+from collections.abc import Iterator
+
+from jaxnow.config import current, settings
+from jaxnow.runtime.cluster import hardware
+
+ITEMS_PER_CORE = 16
+ALWAYS_WIDE = 256
+
+
+def fewest_items() -> int:
+    """How many models or chains at once `auto` sends to an accelerator."""
+    return min(ITEMS_PER_CORE * hardware().cores, ALWAYS_WIDE)
+
+
+@contextlib.contextmanager
+def placed(items: int) -> Iterator[None]:
+    """Run the block where `items` independent models or chains should be faster, unless a device is named."""
+    narrow = current().device == "auto" and hardware().platform != "cpu" and items < fewest_items()
+    with settings(device="cpu") if narrow else contextlib.nullcontext():
+        yield
+
+
+def explain_placement() -> str:
+    device, platform = current().device, hardware().platform
+    if device != "auto":
+        return f"--device {device} puts every model on the {platform.upper()}."
+    if platform == "cpu":
+        return "JAX finds no accelerator, so every model runs on the CPU."
+    return (
+        f"{fewest_items()} or more models or chains at once, as in dma, go to the {platform.upper()}. "
+        f"Fewer run on the CPU, which needs no kernel launches. --device {platform} sends them there too."
+    )
