@@ -1,3 +1,5 @@
+import atexit
+import contextlib
 import os
 import tempfile
 from pathlib import Path
@@ -15,10 +17,14 @@ os.environ["COLUMNS"] = "200"
 
 import jax
 
-from jaxnow.runtime import session
+from jaxnow.runtime.compilation_cache import compilation_cache
+from jaxnow.runtime.compiler import cpu_options
 
-with session():
-    pass
+# Tests that call kernels directly get the speed and the cache of a session too.
+_whole_run = contextlib.ExitStack()
+_whole_run.enter_context(cpu_options())
+_whole_run.enter_context(compilation_cache(True))
+atexit.register(_whole_run.close)
 jax.config.update("jax_enable_x64", True)
 
 
