@@ -11,6 +11,7 @@ import pandas as pd
 from jaxnow.config import current
 from jaxnow.core.band_floor import with_band_floor
 from jaxnow.core.options import check_limits, check_types, spell
+from jaxnow.core.plausibility import result_warnings
 from jaxnow.core.preselect import preselect
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.outliers import OutlierPolicy
@@ -161,9 +162,10 @@ class Model:
         parts["variants"] = {name: with_assumed(part, data) for name, part in estimate.variants.items()}
         parts["details"] = jsonable({**estimate.details, **_scenario(data)})
         parts["notes"] = tuple(dict.fromkeys(notes))
-        return self.as_result(dataclasses.replace(estimate, **parts), data)
+        warnings = result_warnings(parts["predictive"], panel)
+        return self.as_result(dataclasses.replace(estimate, **parts), data, warnings)
 
-    def as_result(self, estimate: Estimate, data: Dataset) -> Result:
+    def as_result(self, estimate: Estimate, data: Dataset, warnings: tuple[str, ...] = ()) -> Result:
         """`estimate` with its setting: this model, and the target and date of `data`."""
         return Result(
             **{field.name: getattr(estimate, field.name) for field in dataclasses.fields(Estimate)},
@@ -173,6 +175,7 @@ class Model:
             history=data.by_period(data.target),
             transform=data.info[data.target].transform,
             label=data.label,
+            warnings=warnings,
         )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxnow.core.model import Model
 from jaxnow.data.calendar import Calendar
+from jaxnow.data.checks import brief_warnings
 from jaxnow.data.dataset import Dataset
 from jaxnow.errors import ModelError, OptionError
 from jaxnow.results.distributions import normal
@@ -57,7 +58,7 @@ class OwnModel(Model):
         found = self.wrapped.fit(data)
         if not isinstance(found, Estimate):
             found = Estimate(self._predictive(getattr(found, "forecasts", found), data.calendar))
-        return self.as_result(found, data)
+        return self.as_result(found, data, brief_warnings(data))
 
     def _predictive(self, table: Any, calendar: Calendar) -> Predictive:
         if isinstance(table, pd.Series):
