@@ -73,7 +73,10 @@ def choose(spec: Spec, catalogs: Sequence[Catalog], names: Sequence[str] | None)
                     raise _ambiguous(name, chosen[name].source, source)
                 chosen[name] = Choice(raw, source, source.defaults)
     if spec.target is not None and spec.target not in chosen:
-        chosen = {spec.target: find(spec.target, {}, "target")} | chosen
+        target = find(spec.target, {}, "target")
+        # Found by its title, it must not stay in under its name as well, as its own indicator.
+        others = {n: c for n, c in chosen.items() if c.raw is not target.raw or n in spec.series}
+        chosen = {spec.target: target} | others
     for part, component in spec.components.items():
         for name in (part, *component.indicators):
             if name not in chosen:
@@ -233,6 +236,7 @@ def _member(name: str, choice: Choice, edge: int | None) -> Member:
             settings.get("seasonal"),
             float(settings["scale"]) if "scale" in settings else None,
             choice.source.options.fiscal_year_start,
+            settings.get("direct", False),
         ),
     )
 

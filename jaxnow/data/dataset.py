@@ -267,6 +267,14 @@ class Dataset:
         members = {name: replace(m, core=name in core) for name, m in self._members.items()}
         return replace(self, _members=members)
 
+    def with_member(self, name: str, member: Member) -> Dataset:
+        """The same data with one series defined otherwise, and so without the conditions on it."""
+        conditions = {cell: value for cell, value in self._conditions.items() if cell[0] != name}
+        data = replace(self, _members=self._members | {name: member}, _conditions=conditions, _replaced=None)
+        if self._replaced is None:
+            return data
+        return data.with_frame(self._replaced.assign(**{name: data._frame[name]}))
+
     def with_frame(self, frame: pd.DataFrame) -> Dataset:
         """The same data with today's transformed values replaced. Earlier dates stay as they are."""
         index = frame.index

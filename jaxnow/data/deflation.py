@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxnow.data.calendar import FREQUENCY_NAMES, Floats
-from jaxnow.data.forms import GROWTH_RATES, Stated, restate
+from jaxnow.data.forms import GROWTH_RATES, restate
 from jaxnow.data.history import History, spread
 from jaxnow.data.resample import aggregate
 from jaxnow.data.series import Member
@@ -32,7 +32,7 @@ def deflated(name: str, nominal: Member, deflator: str, prices: Member) -> Membe
         timing="vintages" if prices.timing == "vintages" else nominal.timing,
         lag_days=None if None in lags else max(lag or 0 for lag in lags),
         deflator=deflator,
-        stated=Stated("level", False, nominal.stated.seasonal),
+        stated=replace(nominal.stated, form="level", cumulative=False, scale=None),
     )
 
 

@@ -32,6 +32,8 @@ class Stated:
     seasonal: bool | str | None = None
     scale: float | None = None
     year_start: int | None = None
+    direct: bool = False
+    """Forecast growth on the year as it is, and not through single periods."""
 
     @property
     def steps(self) -> tuple[tuple[str, object], ...]:

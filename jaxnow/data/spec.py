@@ -34,7 +34,7 @@ SERIES_KEYS: tuple[str, ...] = (
     "aggregation",
     "replay",
 )
-SERIES_KEYS += ("unit", "deflator", "seasonal", "cumulative", "form", "scale")
+SERIES_KEYS += ("unit", "deflator", "seasonal", "cumulative", "form", "scale", "direct")
 _TOP_KEYS = ("target", "start", "label", "model", "source", "series", "components")
 _SOURCE_KEYS = ("path", "select", "recode", "prefix", "fiscal_year_start", "fiscal_year_named_by")
 _READ_KEYS = ("date_order", "decimal", "encoding", "sheet")
@@ -132,7 +132,7 @@ def checked_settings(entry: Mapping[str, Any], where: str) -> Settings:
     try:
         for key in ("from", "group", "transform", "frequency", "aggregation", "title", "unit", "deflator"):
             _typed(entry, key, str, "text in quotes")
-        for key in ("core", "replay", "cumulative"):
+        for key in ("core", "replay", "cumulative", "direct"):
             _typed(entry, key, bool, "true or false")
         lag = _typed(entry, "lag_days", int, "a whole number of days")
         if lag is not None and not -366 <= lag <= 3660:
