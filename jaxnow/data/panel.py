@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from jaxnow.data.calendar import MONTHS_IN, Calendar
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.outliers import OutlierPolicy, describe
-from jaxnow.data.outliers.episodes import episode_months, month_sizes
+from jaxnow.data.outliers.episodes import find_episodes, target_weights
 from jaxnow.errors import DataError
 
 LEAST_QUARTERS = 8
@@ -21,7 +22,10 @@ class Panel:
     frame: the values to forecast from: blank in excluded periods and past outlier episodes.
     estimation_sample: the values to estimate on: `frame`, blank in the current episode as well.
     left_out_periods: the target's periods whose outcomes must not count in weights or track records.
-    episode_scales: for each month of the current episode, how many times larger its surprises are.
+    episode_months: the months of all outlier episodes.
+    current_episode: those of them whose monthly data are still today's news.
+    episode_scales: how many times larger than usual each month's surprises are, from the start of an
+        episode that still bears on the forecasts to the last month. Empty if there is none.
     """
 
     data: Dataset
@@ -29,11 +33,17 @@ class Panel:
     estimation_sample: pd.DataFrame
     left_out_periods: frozenset[pd.Period] = frozenset()
     notes: tuple[str, ...] = ()
+    episode_months: pd.PeriodIndex = field(default_factory=lambda: pd.PeriodIndex([], freq="M"))
+    current_episode: pd.PeriodIndex = field(default_factory=lambda: pd.PeriodIndex([], freq="M"))
     episode_scales: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
 
     @property
     def target(self) -> str:
         return self.data.target
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.data.calendar
 
     @property
     def periods(self) -> pd.PeriodIndex:
@@ -54,11 +64,6 @@ class Panel:
     @property
     def core(self) -> tuple[str, ...]:
         return tuple(name for name in self.data.core if name in self.names)
-
-    @cached_property
-    def current_episode(self) -> pd.PeriodIndex:
-        """The months of an outlier episode whose monthly data are still today's news."""
-        return pd.PeriodIndex(list(self.episode_scales.index), freq="M")
 
     @cached_property
     def scenario(self) -> pd.DataFrame:
@@ -99,60 +104,92 @@ class Panel:
 
 def build_panel(data: Dataset, exclude: str = "", outliers: str = "auto") -> Panel:
     """Prepare `data` for a model; `exclude` and `outliers` are the model's options of those names."""
-    frame, target = data.frame, data.target
-    _require_quarters(data, frame, "")
-    policy = OutlierPolicy.parse(outliers, exclude)
-    chosen = frame.index.isin(policy.excluded)
-    flagged = episode_months(data) & ~chosen if policy.episodes else np.zeros(len(frame), bool)
-    # The first open quarter is made of its last five months: extremes there are today's news.
-    recent = np.asarray(frame.index >= data.periods[0].asfreq("M", "end") - 4)
-    quarterly = frame.columns.isin(data.quarterly)
-    usable = frame.mask(_cells(chosen | (flagged & ~recent), quarterly))
-    sample = frame.mask(_cells(chosen | flagged, quarterly))
-    _require_quarters(data, sample, " outside the periods left out")
+    policy, frame = OutlierPolicy.parse(outliers, exclude), data.frame
+    months, names, target = pd.PeriodIndex(frame.index), frame.columns, data.names.index(data.target)
+    published = frame.to_numpy(float)
+    _require_periods(data, published[:, target], "")
+    steps = np.array([MONTHS_IN[data.info[name].frequency] for name in data.names])
+    indicators = (steps == 1) & (np.arange(len(steps)) != target)
 
-    notes = []
-    for flags, reason in (
-        (chosen, "as asked"),
-        (flagged & ~recent, "as an outlier episode (outliers=none keeps it)"),
-    ):
-        if flags.any():
-            notes.append(f"Left out of estimation {reason}: {describe(frame.index[flags])}.")
-    values = sample.to_numpy(float)
-    empty = (~np.isnan(values)).sum(0) == 0
-    highest, lowest = np.fmax.reduce(values), np.fmin.reduce(values)
-    constant = highest - lowest <= 1e-10 * np.maximum(np.abs(highest), np.abs(lowest))
-    if constant[frame.columns.get_loc(target)]:
-        raise DataError(
-            f"The target {target} is constant after its transformation, so there is nothing to nowcast."
-        )
-    for flags, reason in ((empty, f"with no data on {data.date:%Y-%m-%d}"), (constant, "as constant")):
-        if flags.any():
-            notes.append(f"Left out {reason}: {', '.join(frame.columns[flags])}.")
-    kept = ~(empty | constant)
-    blank = frame.index[sample[target].isna() & frame[target].notna()]
-    monthly = frame.columns[kept & ~quarterly]
-    current = flagged & recent & frame[monthly].notna().any(axis=1).to_numpy()
-    scales = month_sizes(data, sample[monthly])[current] if current.any() else pd.Series(dtype=float)
+    found = find_episodes(data) if policy.episodes or policy.errors else None
+    chosen, nothing = np.isin(months.asi8, policy.excluded.asi8), np.zeros(len(months), bool)
+    flagged, alone, scales = nothing, nothing, np.ones(len(months))
+    if found and policy.episodes:
+        flagged, alone, scales = found.months & ~chosen, found.target_outliers & ~chosen, found.scales(chosen)
+    # Extremes in the months that make up the first open period are today's news.
+    recent = months.asi8 > data.periods[0].asfreq("M", "end").ordinal - len(target_weights(data))
+    usable = np.where(_cells(chosen | (flagged & ~recent), steps), np.nan, published)
+    usable[alone, target] = np.nan
+    if found and policy.errors:
+        usable[found.errors] = np.nan
+    sample = np.where(_cells(flagged, steps), np.nan, usable)
+    _require_periods(data, sample[:, target], " outside the periods left out")
+    kept, unusable = _usable_series(data, sample)
     if policy.value_rules:
-        indicators = [name for name in data.monthly if name != target]
-        arrays = (part[indicators].to_numpy(float) for part in (usable, sample))
-        usable[indicators], sample[indicators] = policy.treated(*arrays)
+        usable[:, indicators], sample[:, indicators] = policy.treated(
+            usable[:, indicators], sample[:, indicators]
+        )
+
+    lone = f"as an outlier of {data.target} that no indicator shares (check it; outliers=none keeps it)"
+    left_out = {
+        "as asked": months[chosen],
+        "as an outlier episode (outliers=none keeps it)": months[flagged & ~recent],
+        lone: months[alone].asfreq(data.calendar.code),
+    }
+    notes = [
+        f"Left out of estimation {why}: {describe(when)}." for why, when in left_out.items() if len(when)
+    ]
+    blank = np.isnan(sample[:, target]) & ~np.isnan(published[:, target])
     return Panel(
-        data, usable.loc[:, kept], sample.loc[:, kept], frozenset(blank.asfreq("Q")), tuple(notes), scales
+        data,
+        frame=pd.DataFrame(usable[:, kept], months, names[kept]),
+        estimation_sample=pd.DataFrame(sample[:, kept], months, names[kept]),
+        left_out_periods=frozenset(months[blank].asfreq(data.calendar.code)),
+        notes=(*notes, *unusable),
+        episode_months=months[flagged],
+        current_episode=months[flagged & recent & ~np.isnan(usable[:, kept & indicators]).all(1)],
+        episode_scales=_latest_run(pd.Series(scales, months), recent),
     )
 
 
-def _cells(months: np.ndarray, quarterly: np.ndarray) -> np.ndarray:
-    """The cells that flagged months spoil: their own, and the quarters that hold them."""
-    quarters = np.convolve(months, np.ones(3))[: len(months)] > 0
-    return np.where(quarterly, quarters[:, None], months[:, None])
+def _cells(months: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The cells that flagged months spoil: those of the periods, `steps` months long, that hold them."""
+    counts = np.concatenate([[0], np.cumsum(months)])
+    lengths, columns = np.unique(steps, return_inverse=True)
+    ends = np.arange(1, len(counts))[:, None]
+    return (counts[ends] > counts[np.maximum(ends - lengths, 0)])[:, columns]
 
 
-def _require_quarters(data: Dataset, frame: pd.DataFrame, where: str) -> None:
-    count = int(frame[data.target].count())
+def _latest_run(scales: pd.Series, recent: np.ndarray) -> pd.Series:
+    """The scales from the start of the episode that reaches into the `recent` months; empty if none does."""
+    raised = scales.to_numpy() > 1
+    reaching = (
+        np.flatnonzero(raised & recent) if recent.any() else np.flatnonzero(raised[-1:]) + len(raised) - 1
+    )
+    if not len(reaching):
+        return scales.iloc[:0]
+    return scales.iloc[np.flatnonzero(~raised[: reaching[0]]).max(initial=-1) + 1 :]
+
+
+def _usable_series(data: Dataset, sample: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Which series are neither empty nor constant, and notes on the others."""
+    highest, lowest = np.fmax.reduce(sample), np.fmin.reduce(sample)
+    empty, constant = np.isnan(highest), highest - lowest <= 1e-10 * np.maximum(abs(highest), abs(lowest))
+    if constant[data.names.index(data.target)]:
+        raise DataError(
+            f"The target {data.target} is constant after its transformation, so there is nothing to nowcast."
+        )
+    reasons = {f"with no data on {data.date:%Y-%m-%d}": empty, "as constant": constant}
+    names = np.array(data.names, object)
+    notes = [f"Left out {why}: {', '.join(names[flags])}." for why, flags in reasons.items() if flags.any()]
+    return ~(empty | constant), notes
+
+
+def _require_periods(data: Dataset, target: np.ndarray, where: str) -> None:
+    count = int((~np.isnan(target)).sum())
     if count < LEAST_QUARTERS:
         raise DataError(
-            f"The sample is too short: on {data.date:%Y-%m-%d} {data.target} has {count} quarters{where}, "
-            f"and a model needs at least {LEAST_QUARTERS}. Use a later date or a longer history."
+            f"The sample is too short: on {data.date:%Y-%m-%d} {data.target} has {count} "
+            f"{data.calendar.noun}s{where}, and a model needs at least {LEAST_QUARTERS}. "
+            "Use a later date or a longer history."
         )

@@ -47,7 +47,9 @@ def test_outliers_are_winsorised_but_not_the_target_a_floor_an_episode_or_a_cond
     monthly.loc["2007":, "x5"] *= 1e-3
     monthly.loc["2012-11"] -= 40
     data = load_economy(monthly, gdp).as_of("2012-12-25").assuming({("x3", "2013-01"): 50.0})
-    winsorised, panel = jn.Sparse().prepare(data), jn.Sparse(outliers="episodes").prepare(data)
+    winsorised, panel = (
+        jn.Sparse(outliers=rules).prepare(data) for rules in ("episodes+winsorise", "episodes")
+    )
     held = winsorised.scenario
     changed = (held - panel.scenario).abs().stack()
     assert list(changed.index[changed > 0]) == [(pd.Period("2009-05"), "x4")]

@@ -6,7 +6,7 @@ import pytest
 
 import jaxnow as jn
 from jaxnow.data.outliers import parse_periods
-from jaxnow.data.outliers.episodes import episode_months
+from jaxnow.data.outliers.episodes import find_episodes
 from tests.support import factor_economy
 
 SMALL = {"models": 32, "history": 0}
@@ -18,11 +18,11 @@ def sample():
 
 
 def test_the_rule_finds_2020_from_past_data_alone(sample):
-    flagged = sample.frame.index[episode_months(sample)]
+    flagged = sample.frame.index[find_episodes(sample).months]
     assert {"2020-03", "2020-04", "2020-05", "2020-06"} <= set(flagged.astype(str))
     assert set(flagged.year) == {2020}
     then = sample.as_of("2020-06-30")
-    assert list(then.frame.index[episode_months(then)]) == list(flagged[flagged <= "2020-05"])
+    assert list(then.frame.index[find_episodes(then).months]) == list(flagged[flagged <= "2020-05"])
 
 
 def test_todays_extremes_move_the_nowcast_and_every_month_is_sensible(sample):
@@ -37,7 +37,7 @@ def test_todays_extremes_move_the_nowcast_and_every_month_is_sensible(sample):
     assert found["2020-10"].at["2020Q3", "mean"] > 4
 
 
-def test_a_shock_twice_as_large_moves_the_nowcast_twice_as_far(sample):
+def test_an_episode_twice_as_large_moves_the_nowcast_twice_as_far(sample):
     data = sample.as_of("2020-05-25")
 
     def nowcast(size):

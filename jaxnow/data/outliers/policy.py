@@ -16,7 +16,7 @@ _VALUE_RULES = {
     "marcellino-schumacher": values.MARCELLINO_SCHUMACHER,
     "hauber": values.HAUBER,
 }
-_RULES = ("auto", "none", "episodes", *_VALUE_RULES)
+_RULES = ("auto", "none", "episodes", "errors", *_VALUE_RULES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +26,19 @@ class OutlierPolicy:
     Attributes:
         excluded: the months that the user leaves out.
         episodes: whether outlier episodes are left out, with a floor on the bands while one lasts.
+        errors: whether cells that look like data errors are treated as missing.
         value_rules: the rules for single values of monthly indicators, in the order in which they apply.
     """
 
     excluded: pd.PeriodIndex
     episodes: bool
+    errors: bool
     value_rules: tuple[values.ValueRule, ...]
 
     @staticmethod
     @functools.lru_cache(256)
     def parse(outliers: str = "auto", exclude: str = "") -> "OutlierPolicy":
-        """From the options' text. `outliers` names rules, joined by +; `auto` is `episodes` here."""
+        """From the options' text. `outliers` names rules, joined by +; `auto` is `episodes+errors`."""
         names = [name.strip().replace("winsorize", "winsorise") for name in outliers.split("+")]
         for name in names:
             if name not in _RULES:
@@ -45,7 +47,8 @@ class OutlierPolicy:
                     f"not {outliers!r}.{nearest(name, _RULES)}"
                 )
         rules = tuple(rule for name, rule in _VALUE_RULES.items() if name in names)
-        return OutlierPolicy(parse_periods(exclude), "auto" in names or "episodes" in names, rules)
+        episodes, errors = ("auto" in names or name in names for name in ("episodes", "errors"))
+        return OutlierPolicy(parse_periods(exclude), episodes, errors, rules)
 
     def treated(self, current: Floats, estimation: Floats) -> tuple[Floats, Floats]:
         """Both arrays `[months, series]` after the value rules, whose bounds come from `estimation`."""

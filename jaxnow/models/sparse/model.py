@@ -81,7 +81,7 @@ class Sparse(SampledModel):
 
     @property
     def outlier_rules(self) -> str:
-        return self.outliers.replace("auto", "episodes+winsorise")
+        return self.outliers.replace("auto", "auto+winsorise")
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         sample = build_sample(panel, self.trend)
