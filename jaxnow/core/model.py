@@ -32,7 +32,7 @@ class Model:
     Attributes:
         exclude: periods to leave out of estimation and weights, as "2020-03..2020-09+2021Q1".
         outliers: "auto" leaves out past outlier episodes like 2020; "none" keeps them, as the papers do.
-            Or rules joined by "+": "episodes", "winsorise", "marcellino-schumacher" and "hauber".
+            Or rules joined by "+": episodes, errors, winsorise, marcellino-schumacher and hauber.
         preselect: keep this many indicators, chosen on the data known at the date; 0 keeps all.
         preselect_leads: whether an indicator also scores for what it says of the quarter after.
         seed: for whatever the model draws at random.
@@ -152,8 +152,7 @@ class Model:
                     f"{self.spec} gives no finite forecast of {period} on {data.date:%Y-%m-%d}. "
                     "Look for extreme or duplicated series with `jaxnow inspect`."
                 )
-        if self.takes_band_floor:
-            estimate = with_band_floor(estimate, panel)
+        estimate = with_band_floor(estimate, panel, self.takes_band_floor)
         notes = [*data.notes, *panel.notes, *estimate.notes]
         if current().precision == 32 and not self.takes_float32:
             notes.append(f"{self.name} {IN_FLOAT64}")

@@ -23,6 +23,7 @@ class Mean(Model):
     """The target's mean so far, for every quarter."""
 
     name: ClassVar[str] = "mean"
+    takes_band_floor: ClassVar[bool] = False
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         mean, sd = map(float, sample_mean(_quarters(panel, panel.estimation_sample)))
@@ -38,6 +39,7 @@ class AR(Model):
     """
 
     name: ClassVar[str] = "ar"
+    takes_band_floor: ClassVar[bool] = False
 
     lags: int | str = "bic"
     max_lags: int = 4
@@ -73,6 +75,7 @@ class BayesAR(Model):
     """Hauber's benchmark: an AR(1) with loose priors, whose bands include parameter uncertainty."""
 
     name: ClassVar[str] = "bayes-ar"
+    takes_band_floor: ClassVar[bool] = False
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         estimation, values = _quarters(panel, panel.estimation_sample), _quarters(panel, panel.frame)
