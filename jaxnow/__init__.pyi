@@ -5,11 +5,11 @@ from .analysis.pools import Pools, pool_forecasts
 from .analysis.tuning import Tuning, tune
 from .config import settings
 from .core.model import Model
-from .models.baselines import AR, BayesAR, Mean
 from .data import Dataset, load
 from .data.download import download
 from .ensembles import Pool, Suite
 from .errors import DataError, JaxnowError, ModelError, OptionError
+from .models.baselines import AR, BayesAR, Mean
 from .models.dfm import DFM
 from .models.midas import MIDAS, Bridge, FactorMIDAS, MIDASPool, QuarterlyFactor, SubsetMIDAS, TwoStepDFM
 from .models.sparse import Sparse

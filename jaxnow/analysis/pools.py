@@ -34,7 +34,7 @@ _SLOT = ["series", "horizon", "day", "origin", "period"]
 
 Members = dict[str, Distribution]
 Outcomes = Callable[[pd.Timestamp, str], pd.Series]
-"""The quarters of a series that count in the weights at an origin."""
+"""The periods of a series that count in the weights at an origin."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +83,7 @@ def pool_forecasts(
             be named too; a point forecast counts as certain.
         series: By default every series that two members or more forecast.
         warmup: The weights are equal until this many outcomes are published.
-        exclude, outliers: The quarters that do not count in the weights, as for a model.
+        exclude, outliers: The periods that do not count in the weights, as for a model.
     """
     rows = _member_rows(backtest, models, series)
     _check(backtest, data, rows, warmup, outliers)
@@ -175,7 +175,7 @@ def _member_rows(
 
 def _check(backtest: Backtest, data: Dataset, rows: pd.DataFrame, warmup: int, outliers: str) -> None:
     if warmup < 0:
-        raise OptionError(f"warmup must be a number of quarters, not {warmup}.")
+        raise OptionError(f"warmup must be a number of periods, not {warmup}.")
     OutlierPolicy.parse(outliers)
     if not (
         isinstance(data, Dataset)

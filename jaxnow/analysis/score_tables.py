@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxnow.data.calendar import Calendar
 from jaxnow.errors import OptionError, nearest
 from jaxnow.scoring.scores import coverage, mse_over_variance, quantile_score
 from jaxnow.scoring.significance import diebold_mariano, model_confidence_set
@@ -76,7 +77,7 @@ def comparison_table(
     for (horizon, day), models in common_origins(forecasts):
         if model in models and rival in models:
             own, other = losses(models[model], score), losses(models[rival], score)
-            test = diebold_mariano(own, other, steps=_steps(horizon), lags=lags)
+            test = diebold_mariano(own, other, steps=_steps(horizon, models[model]), lags=lags)
             difference = {"n": len(own), "difference": np.mean(own - other)}
             table[model, horizon, day] = difference | test._asdict()
     columns = ("n", "difference", "statistic", "p_value", "p_better")
@@ -121,7 +122,7 @@ def _relative(rows: pd.DataFrame, benchmark: pd.DataFrame, horizon: int) -> dict
     scores = {}
     for score in ("rmse", "mae", "crps", "log_score"):
         own, other = losses(rows, score), losses(benchmark, score)
-        scores[f"p_{score}"] = diebold_mariano(own, other, steps=_steps(horizon)).p_better
+        scores[f"p_{score}"] = diebold_mariano(own, other, steps=_steps(horizon, rows)).p_better
         if score == "log_score":  # it can be negative, so a ratio would mislead
             scores["log_score_difference"] = own.mean() - other.mean()
         else:
@@ -130,10 +131,11 @@ def _relative(rows: pd.DataFrame, benchmark: pd.DataFrame, horizon: int) -> dict
     return scores
 
 
-def _steps(horizon: int) -> int:
-    """Quarters from the last outcome to the forecast, if GDP comes out in a quarter's second
-    month. Errors that many quarters apart no longer overlap."""
-    return max(1, (horizon + 4) // 3)
+def _steps(horizon: int, rows: pd.DataFrame) -> int:
+    """Periods from the last outcome to the forecast, if a period's figure comes out in the second
+    month after it. Errors that many periods apart no longer overlap."""
+    months = Calendar.of(rows["period"].iloc[0]).months
+    return max(1, (horizon + 1 + months) // months)
 
 
 def _uniformity_p_value(pit: np.ndarray) -> float:

@@ -11,7 +11,7 @@ import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from jaxnow.analysis.backtest.schedule import Schedule, as_quarter, horizon_of, whole_numbers
+from jaxnow.analysis.backtest.schedule import Schedule, horizon_of, whole_numbers
 from jaxnow.cache import Arrays
 from jaxnow.core.cached import fit_key, kept_under
 from jaxnow.data import Dataset
@@ -106,8 +106,8 @@ def tune(
     grid = np.array([point.decays for point in points])
     left_out = build_panel(data, chosen.exclude, chosen.outliers).left_out_quarters
     outcomes = data.outcomes(data.target, actual).drop(list(left_out), errors="ignore")
-    last = data.periods[0] - 1 if end is None else as_quarter(end, "end")
-    first = last - (_DEFAULT_QUARTERS - 1) if start is None else as_quarter(start, "start")
+    last = data.periods[0] - 1 if end is None else data.calendar.parse(end, "end")
+    first = last - (_DEFAULT_QUARTERS - 1) if start is None else data.calendar.parse(start, "start")
     schedule = Schedule(
         first, last, tuple(whole_numbers(days, "days")), tuple(whole_numbers(horizons, "horizons"))
     )

@@ -84,7 +84,7 @@ def backtest(
             data, target, series, as_of, date_order=date_order, decimal=decimal, encoding=encoding
         )
         # Read before the run, so that a mistake in it shows at once and not hours later.
-        others = None if outside is None else read_outside(outside, dataset.target)
+        others = None if outside is None else read_outside(outside, dataset.target, dataset.calendar)
         outsiders = [] if others is None else list(others["model"].unique())
         _check_benchmark(relative_to, [*models, *outsiders, *[OPTIMAL, EQUAL] * pools])
         with warnings.catch_warnings(action="ignore", category=BacktestWarning):

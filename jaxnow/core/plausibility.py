@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jaxnow.data.calendar import Calendar
 from jaxnow.data.checks import brief_warnings
 from jaxnow.data.messages import listing
 from jaxnow.data.panel import Panel
@@ -73,5 +74,5 @@ def _behind(panel: Panel) -> str:
 
 def _cell(panel: Panel, name: str, distances: pd.Series) -> str:
     month = distances.idxmax()
-    period = month.asfreq({"A": "Y"}.get(frequency := panel.data.info[name].frequency, frequency))
+    period = Calendar(panel.data.info[name].frequency).containing(month)
     return f"{name} ({panel.scenario.at[month, name]:.3g} in {period}, {distances.max():.0f} sd from usual)"

@@ -1,8 +1,8 @@
 """Targeted predictors (Bai and Ng, 2008): the indicators of a wide panel that say most about the target.
 
-Each indicator's quarters are scored by their t-statistic in a regression of the target on its own lag
-and that indicator. With `leads`, that of the indicator's previous quarter counts too, since many
-forecasts are made before the quarter's own data exist. The best is taken first. A later one is marked
+Each indicator, aggregated to the target's periods, is scored by its t-statistic in a regression of the
+target on its own lag and that indicator. With `leads`, that of its previous period counts too, since many
+forecasts are made before the period's own data exist. The best is taken first. A later one is marked
 down by its R² with those already taken, so that twenty versions of one index do not crowd out
 everything else.
 """
@@ -14,12 +14,13 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.cache import Arrays, cached_arrays, content_key
+from jaxnow.data.calendar import ANNUAL
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel
 from jaxnow.errors import DataError
 
-_LEAST_QUARTERS = 12
-_RECENT_QUARTERS = 120
+_LEAST_PERIODS = 12
+_RECENT_YEARS = 30
 _MONTHS_TO_STALE = 6
 
 
@@ -31,8 +32,9 @@ def preselect(panel: Panel, count: int, leads: bool = False) -> Panel:
     """
     data, year_end = panel.data, pd.Timestamp(panel.data.date.year - 1, 12, 31)
     newest = min(data.date.to_period("M"), panel.frame.index[-1])
-    alive = data.frame.loc[newest - _MONTHS_TO_STALE :, list(panel.names)].notna().any()
-    setting = panel.names, alive.to_numpy(), sorted(panel.left_out_quarters)
+    recent = data.frame.loc[newest - 2 * ANNUAL.months :, list(panel.names)].notna()
+    alive = recent.loc[newest - _MONTHS_TO_STALE :].any() | (recent.any() & recent.columns.isin(data.annual))
+    setting = panel.names, alive.to_numpy(), sorted(panel.left_out_periods)
     for known in ([data.as_of(year_end)] if year_end >= data.earliest else []) + [data]:
         key = content_key("preselect", known.fingerprint, leads, *setting)
         ranked = cached_arrays(key, functools.partial(_ranking, panel, known, alive, leads))["names"].tolist()
@@ -44,23 +46,25 @@ def preselect(panel: Panel, count: int, leads: bool = False) -> Panel:
                 f"{known.date:%Y-%m-%d} (preselect=0 keeps all): {', '.join(chosen)}.",
             )
     raise DataError(
-        f"The sample is too short to preselect indicators: most have fewer than {_LEAST_QUARTERS} quarters "
-        f"on {data.date:%Y-%m-%d}. Use preselect=0, or choose them with --series."
+        f"The sample is too short to preselect indicators: most have fewer than {_LEAST_PERIODS} "
+        f"{data.calendar.noun}s on {data.date:%Y-%m-%d}. Use preselect=0, or choose them with --series."
     )
 
 
 def _ranking(panel: Panel, known: Dataset, alive: pd.Series, leads: bool) -> Arrays:
-    """All indicators in the order of choice; none if most have too few quarters in `known`."""
-    target = known.quarters(panel.target)
-    periods = target.index[~target.index.isin(list(panel.left_out_quarters))][-_RECENT_QUARTERS:]
-    quarters = pd.DataFrame({name: known.quarters(name).reindex(periods) for name in panel.names})
-    if 2 * (quarters.count() >= _LEAST_QUARTERS).sum() <= len(panel.names) + 1:
+    """All indicators in the order of choice; none if most have too few periods in `known`."""
+    target = known.by_period(panel.target)
+    periods = target.index[~target.index.isin(list(panel.left_out_periods))][
+        -_RECENT_YEARS * known.calendar.per_year :
+    ]
+    values = pd.DataFrame({name: known.by_period(name).reindex(periods) for name in panel.names})
+    if 2 * (values.count() >= _LEAST_PERIODS).sum() <= len(panel.names) + 1:
         return {"names": np.array([], str)}
     others = [name for name in panel.names if name != panel.target and name not in panel.core]
-    timings = [quarters[others], _previous(quarters[others])] if leads else [quarters[others]]
-    statistics = [_t_statistics(quarters[panel.target], timing) for timing in timings]
+    timings = [values[others], _previous(values[others])] if leads else [values[others]]
+    statistics = [_t_statistics(values[panel.target], timing) for timing in timings]
     strength = np.linalg.norm(statistics, axis=0) * alive[others].to_numpy()
-    r_squared = quarters.corr(min_periods=_LEAST_QUARTERS).fillna(0).loc[others] ** 2
+    r_squared = values.corr(min_periods=_LEAST_PERIODS).fillna(0).loc[others] ** 2
     ranked, left = list(panel.core), np.ones(len(others), bool)
     closest = r_squared[ranked].to_numpy().max(1, initial=0)
     while left.any():
@@ -70,13 +74,13 @@ def _ranking(panel: Panel, known: Dataset, alive: pd.Series, leads: bool) -> Arr
     return {"names": np.array(ranked)}
 
 
-def _previous(quarters: Any) -> Any:
-    """Each quarter's predecessor, which is missing after one that was left out."""
-    return quarters.reindex(quarters.index - 1).set_axis(quarters.index)
+def _previous(values: Any) -> Any:
+    """Each period's predecessor, which is missing after one that was left out."""
+    return values.reindex(values.index - 1).set_axis(values.index)
 
 
 def _t_statistics(target: pd.Series, indicators: pd.DataFrame) -> pd.Series:
-    """|t| from the partial correlation given the target's lag, each on the quarters that it has."""
+    """|t| from the partial correlation given the target's lag, each on the periods that it has."""
     lag = _previous(target)
     usable = indicators.notna().mul(target.notna() & lag.notna(), axis=0)
 
@@ -93,4 +97,4 @@ def _t_statistics(target: pd.Series, indicators: pd.DataFrame) -> pd.Series:
         y, x = (part - z * (part * z).sum(0) / (z * z).sum(0) for part in (y, x))
         squared = np.minimum((x * y).sum(0) ** 2 / ((x * x).sum(0) * (y * y).sum(0)), 1 - 1e-12)
         statistic = np.sqrt(squared / (1 - squared) * (usable.sum() - 3))
-    return statistic.where(usable.sum() >= _LEAST_QUARTERS).fillna(0)
+    return statistic.where(usable.sum() >= _LEAST_PERIODS).fillna(0)

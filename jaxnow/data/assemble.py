@@ -111,9 +111,15 @@ def assemble(
         frequencies = {
             n: c.settings.get("frequency", c.raw.frequency) for n, c in choose(spec, catalogs, None).items()
         }
-        spec = replace(spec, target=_guess_target([n for n in frequencies if frequencies[n] == "Q"], notes))
+        spec = replace(spec, target=_guess_target(frequencies, notes))
     chosen = choose(spec, catalogs, names)
     chosen = {name: _readable(name, choice) for name, choice in chosen.items()}
+    if not spec.annual:
+        chosen = {
+            name: choice
+            for name, choice in chosen.items()
+            if name == spec.target or choice.settings.get("frequency", choice.raw.frequency) != "A"
+        }
     # Series left out count too, so that choosing fewer does not move the dates of the others.
     held = [raw for catalog in catalogs for raw in catalog.values() if raw.frequency != "A"]
     undated = [raw for raw in held if len(raw.history) and raw.history.days[-1] == NOTHING]
@@ -241,8 +247,9 @@ def _member(name: str, choice: Choice, edge: int | None) -> Member:
     )
 
 
-def _guess_target(quarterly: list[str], notes: list[str]) -> str | None:
-    named = [name for name in quarterly if _GDP.fullmatch(name)]
+def _guess_target(frequencies: dict[str, str], notes: list[str]) -> str | None:
+    quarterly = [name for name, frequency in frequencies.items() if frequency == "Q"]
+    named = [name for name in quarterly or frequencies if _GDP.fullmatch(name)]
     if len(quarterly) != 1 and len(named) != 1:
         return None
     target = (named or quarterly)[0]
@@ -252,12 +259,6 @@ def _guess_target(quarterly: list[str], notes: list[str]) -> str | None:
 
 
 def _as_target(name: str, member: Member) -> Member:
-    if member.frequency != "Q":
-        remedy = ' To nowcast its quarterly mean, give it frequency = "Q" in a spec.'
-        raise DataError(
-            f"The target must be quarterly, and {name} is {FREQUENCY_NAMES[member.frequency]}."
-            + (remedy if member.frequency == "M" else "")
-        )
     if not len(member.history):
         raise DataError(f"The target {name} has no values in {member.source}.")
     return replace(member, is_target=True)
@@ -284,8 +285,7 @@ def _check_steps(name: str, member: Member) -> None:
 
 def _check_logarithm(name: str, member: Member, start: int | None) -> None:
     if (
-        member.frequency == "A"
-        or (not member.codes and not member.is_target)
+        (not member.codes and not member.is_target)
         or member.transform not in LOGARITHMIC
         or member.reading.restates
     ):
@@ -316,17 +316,21 @@ def _is_placeholder(history: History, publication: int, period: int) -> bool:
 
 def _assumptions(members: dict[str, Member], chosen: dict[str, Choice]) -> list[str]:
     notes = []
-    used = {name: member for name, member in members.items() if member.frequency != "A"}
-    if annual := [name for name in members if name not in used]:
-        notes.append(f"Annual, and so left out of models: {listing(annual)}.")
-    if finer := [n for n, m in used.items() if m.finer and "aggregation" not in chosen[n].settings]:
+    if annual := [
+        name for name, member in members.items() if member.frequency == "A" and not member.is_target
+    ]:
+        notes.append(
+            f"Annual indicators, which slow the state-space models: {listing(annual)}; `annual = false` in a "
+            "spec leaves them out."
+        )
+    if finer := [n for n, m in members.items() if m.finer and "aggregation" not in chosen[n].settings]:
         notes.append(
             f'Averaged over each complete period: {listing(finer)}; `aggregation` can be "sum" or "last".'
         )
     if shifted := [
-        name for name, member in used.items() if member.timing == "ragged edge" and not member.finer
+        name for name, member in members.items() if member.timing == "ragged edge" and not member.finer
     ]:
-        which = "every series" if len(shifted) == len(used) else listing(shifted)
+        which = "every series" if len(shifted) == len(members) else listing(shifted)
         notes.append(
             f"Assumed publication lags for {which}: earlier dates see the file's ragged edge, moved back "
             "by whole months. `lag_days` in a spec sets them."

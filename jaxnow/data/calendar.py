@@ -86,6 +86,17 @@ def day_number(date: DateLike) -> int:
         raise OptionError(f"{date!r} is not a date. Write it as 2019-06-27.") from None
 
 
+def aggregation_weights(aggregation: str, parts: int) -> tuple[float, ...]:
+    """What a period of `parts` parts takes from the last `2 × parts - 1` of them, newest first.
+
+    "growth" is the triangle of Mariano and Murasawa (2003), and "mean" the period's average.
+    """
+    lags = range(2 * parts - 1)
+    if aggregation == "growth":
+        return tuple(min(lag + 1, len(lags) - lag) / parts for lag in lags)
+    return tuple((lag < parts) / parts for lag in lags)
+
+
 @dataclass(frozen=True)
 class Calendar:
     """The periods of a monthly, quarterly or annual series, and how they lie on the months.
@@ -145,22 +156,20 @@ class Calendar:
         return pd.period_range(start, periods=length + -length % self.months, freq="M", name="month")
 
     def weights(self, aggregation: str) -> tuple[float, ...]:
-        """What a period's value takes from the last `2 × months - 1` months, newest first.
-
-        "growth" is the triangle of Mariano and Murasawa (2003), and "mean" the period's average.
-        """
-        lags = range(2 * self.months - 1)
-        if aggregation == "growth":
-            return tuple(min(lag + 1, len(lags) - lag) / self.months for lag in lags)
-        return tuple((lag < self.months) / self.months for lag in lags)
+        """What a period's value takes from the last `2 × months - 1` months, newest first."""
+        return aggregation_weights(aggregation, self.months)
 
     def parse(self, text: Any, option: str) -> pd.Period:
-        """The period that the user wrote for `option`."""
-        period = period_at(text if isinstance(text, pd.Period) else str(text).strip(), self.frequency)
-        if period is None:
-            example = self.containing(pd.Timestamp(2019, 6, 1))
-            raise OptionError(f"{option} must be a {self.noun} such as {example}, not {text!r}.")
-        return period
+        """The period that the user's `text` for `option` names or falls in.
+
+        A longer one, such as a bare year, stands for its first period, or as an "end" for its last.
+        """
+        try:
+            period = text if isinstance(text, pd.Period) else pd.Period(str(text).strip())
+            return period.asfreq(self.code, how="end" if option == "end" else "start")
+        except (ValueError, TypeError, AttributeError):
+            example = self.containing(pd.Timestamp(2007, 1, 1))
+            raise OptionError(f"{option} must be a {self.noun} such as {example}, not {text!r}.") from None
 
     def earlier(self, date: pd.Timestamp, periods: int, day: int | None = None) -> pd.Timestamp:
         """The date some periods before, on `day` or the same day of the month. A last day stays one."""

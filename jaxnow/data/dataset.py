@@ -16,6 +16,7 @@ from jaxnow.data import descriptions, releases
 from jaxnow.data.calendar import (
     FREQUENCY_NAMES,
     MONTHS_IN,
+    QUARTERLY,
     Calendar,
     DateLike,
     Floats,
@@ -35,10 +36,12 @@ from jaxnow.files import digest
 
 __all__ = ["Dataset", "SeriesInfo"]
 
+_MOST_MONTHS_AHEAD = 120
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """Monthly and quarterly series as they were known on `date`. Made by `jaxnow.load`."""
+    """Monthly, quarterly and annual series as they were known on `date`. Made by `jaxnow.load`."""
 
     _members: dict[str, Member]
     _day: int
@@ -60,7 +63,8 @@ class Dataset:
     def __repr__(self) -> str:
         return (
             f"<Dataset as of {self.date:%Y-%m-%d}: {len(self.monthly)} monthly and "
-            f"{len(self.quarterly)} quarterly series, target {self._target!r}>"
+            f"{len(self.quarterly)} quarterly series, {f'{len(self.annual)} annual, ' * bool(self.annual)}"
+            f"target {self._target!r}>"
         )
 
     @cached_property
@@ -72,7 +76,10 @@ class Dataset:
         if self._target is not None:
             return self._target
         if not self.quarterly:
-            raise DataError("The data hold no quarterly series to nowcast. Add a file with GDP.")
+            raise DataError(
+                "The data hold no quarterly series to nowcast. Add a file with GDP, or name a monthly or "
+                "annual series with --target."
+            )
         raise DataError(
             "Say which series to nowcast, with --target or `target` in a spec. The quarterly "
             f"series are {listing(self.quarterly)}."
@@ -84,12 +91,16 @@ class Dataset:
         return Calendar(self._members[self.target].frequency)
 
     @property
+    def _outcome_calendar(self) -> Calendar:
+        return QUARTERLY if self._target is None else self.calendar
+
+    @property
     def date(self) -> pd.Timestamp:
         return timestamp(self._day)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for name, member in self._members.items() if member.frequency != "A")
+        return tuple(self._members)
 
     @cached_property
     def monthly(self) -> tuple[str, ...]:
@@ -98,6 +109,10 @@ class Dataset:
     @cached_property
     def quarterly(self) -> tuple[str, ...]:
         return tuple(name for name in self.names if self._members[name].frequency == "Q")
+
+    @cached_property
+    def annual(self) -> tuple[str, ...]:
+        return tuple(name for name in self.names if self._members[name].frequency == "A")
 
     @cached_property
     def core(self) -> tuple[str, ...]:
@@ -110,7 +125,7 @@ class Dataset:
 
     @property
     def members(self) -> Mapping[str, Member]:
-        """Every series with its history, annual ones too."""
+        """Every series with its history."""
         return MappingProxyType(self._members)
 
     @property
@@ -123,7 +138,7 @@ class Dataset:
 
     def title(self, name: str) -> str:
         """What people call a series: its title in the spec or the file, or else its name."""
-        return self._member(name, annual=True).title or name
+        return self._member(name).title or name
 
     def unit(self, name: str) -> str | None:
         """The units of a series' transformed values, or None if they follow from its transformation."""
@@ -146,7 +161,7 @@ class Dataset:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """Transformed values by month, a quarter's value in its third month."""
+        """Transformed values by month, each period's value in its last month."""
         return self._frame.copy()
 
     @cached_property
@@ -169,19 +184,16 @@ class Dataset:
             months: Any = self._replaced.index
             return trim(months[0].ordinal, self._replaced[name].to_numpy(float))
         first, values = self._members[name].transformed()
-        if self._members[name].frequency == "M":
-            return trim(first, values)
-        monthly = np.full(3 * len(values), np.nan)
-        monthly[2::3] = values
-        return trim(3 * first, monthly)
+        return trim(*releases.on_months(first, values, MONTHS_IN[self._members[name].frequency]))
 
     def _default_start(self, columns: list[tuple[int, Floats]]) -> int:
         """The first month with a monthly value, but none from before the target begins."""
         firsts = {n: first for n, (first, v) in zip(self.names, columns, strict=True) if len(v)}
         monthly = [firsts[name] for name in self.monthly if name in firsts]
-        start = min(monthly or [m - 2 for m in firsts.values()] or [int(month_of(self._day))])
+        others = [first - MONTHS_IN[self._members[name].frequency] + 1 for name, first in firsts.items()]
+        start = min(monthly or others or [int(month_of(self._day))])
         if self._target in firsts:
-            start = max(start, 3 * self._members[self.target].history.vintage()[0])
+            start = max(start, self.calendar.months * self._members[self.target].history.vintage()[0])
         return start
 
     def levels(self, name: str, prepared: bool | None = None) -> pd.Series:
@@ -190,7 +202,7 @@ class Dataset:
         With `prepared` they are flows, out of logs and seasonally adjusted, as the transformation gets
         them; without it, as published. By default they are prepared if the spec asks for such a step.
         """
-        member = self._member(name, annual=True)
+        member = self._member(name)
         prepared = bool(member.stated.steps) if prepared is None else prepared
         first, values = member.prepared() if prepared else member.history.vintage()
         seen = np.flatnonzero(~np.isnan(values))
@@ -198,26 +210,29 @@ class Dataset:
 
     def quarters(self, name: str) -> pd.Series:
         """The complete quarters of a series, in transformed units."""
-        member = self._member(name)
-        weights = member.info.weights if member.frequency == "M" else (1.0,)
+        return self.by_period(name, QUARTERLY)
+
+    def by_period(self, name: str, calendar: Calendar | None = None) -> pd.Series:
+        """A series in transformed units, by the complete periods of the target or of `calendar`.
+
+        A finer series is aggregated. A coarser one has its values in the periods in which its own end.
+        """
+        info, calendar = self._member(name).info, calendar or self._outcome_calendar
         months: Any = self._frame.index
-        first, values = releases.to_quarters(
-            months[0].ordinal if len(months) else 0, self._frame[name].to_numpy(float), weights
+        first, values = releases.to_periods(
+            months[0].ordinal if len(months) else 0, self._frame[name].to_numpy(float), info, calendar
         )
         seen = np.flatnonzero(~np.isnan(values))
-        return pd.Series(values[seen], period_index(first + seen, "Q"), name=name)
-
-    def by_period(self, name: str) -> pd.Series:
-        """A series in the complete periods of the target, in transformed units."""
-        return self.quarters(name)
+        return pd.Series(values[seen], calendar.index(first + seen), name=name)
 
     @cached_property
     def periods(self) -> pd.PeriodIndex:
-        """The quarters to forecast: from the first unpublished one to `ahead` past today's."""
-        today = int(month_of(self._day)) // 3
+        """The periods to forecast: from the target's first unpublished one to `ahead` past today's."""
+        calendar = self.calendar
+        today = int(month_of(self._day)) // calendar.months
         first, values = self._by_month(self.target)
-        begin = (first + len(values)) // 3 if len(values) else today
-        return period_index(np.arange(begin, max(begin, today + self.ahead) + 1), "Q")
+        begin = (first + len(values)) // calendar.months if len(values) else today
+        return calendar.index(np.arange(begin, max(begin, today + self.ahead) + 1))
 
     @cached_property
     def earliest(self) -> pd.Timestamp:
@@ -243,13 +258,15 @@ class Dataset:
         )
 
     def looking_ahead(self, quarters: int) -> Dataset:
-        if not 0 <= quarters <= 40:
-            raise OptionError(f"ahead must be between 0 and 40 quarters, not {quarters}.")
+        """Forecast this many of the target's periods past today's, whether they are quarters or not."""
+        calendar = self._outcome_calendar
+        if not 0 <= quarters <= (most := _MOST_MONTHS_AHEAD // calendar.months):
+            raise OptionError(f"ahead must be between 0 and {most} {calendar.noun}s, not {quarters}.")
         return replace(self, ahead=int(quarters))
 
     def select(self, names: Iterable[str]) -> Dataset:
         """Only these series and the target, in their present order."""
-        kept = self._known(names, annual=True) | {self._target}
+        kept = self._known(names) | {self._target}
         return replace(
             self,
             _members={name: member for name, member in self._members.items() if name in kept},
@@ -300,6 +317,11 @@ class Dataset:
             raise OptionError(
                 f"{name} is {FREQUENCY_NAMES[frequency]}: give a condition's period as {example}, not {when}."
             )
+        if period.asfreq("M", "start").ordinal > month_of(self._day) + _MOST_MONTHS_AHEAD:
+            raise OptionError(
+                f"A condition may lie at most {_MOST_MONTHS_AHEAD} months after {self.date:%Y-%m-%d}, "
+                f"and that on {name} is for {period}."
+            )
         first, values = self._by_month(name)
         if len(values) and period.asfreq("M", "end").ordinal < first + len(values):
             newest = period_of((first + len(values) - 1) // MONTHS_IN[frequency], frequency)
@@ -310,9 +332,10 @@ class Dataset:
         return period
 
     def outcomes(self, name: str, release: str | int = "first") -> pd.Series:
-        """Quarters in transformed units by release: "first", "second", n, "latest" or "+8q"."""
-        found = releases.outcomes(self._member(name), release, self._day)
-        return pd.Series(list(found.values()), period_index(list(found), "Q"), float, name)
+        """The target's periods in transformed units by release: "first", "second", n, "latest" or "+8q"."""
+        calendar = self._outcome_calendar
+        found = releases.outcomes(self._member(name), release, self._day, calendar)
+        return pd.Series(list(found.values()), calendar.index(list(found)), float, name)
 
     def release_dates(self, name: str) -> pd.Series:
         """The day on which each period was first published."""
@@ -350,17 +373,15 @@ class Dataset:
         extras = [extra for extra in (steps, list(self.components.items())) if extra]
         return digest(header, *extras, *(_canonical(array) for m in members for array in m.history.arrays()))
 
-    def _member(self, name: str, annual: bool = False) -> Member:
+    def _member(self, name: str) -> Member:
         if name not in self._members:
             raise DataError(f"Unknown series {name!r}.{nearest(str(name), list(self._members))}")
-        if self._members[name].frequency == "A" and not annual:
-            raise DataError(f"{name} is annual, and models take monthly and quarterly series.")
         return self._members[name]
 
-    def _known(self, names: Iterable[str], annual: bool = False) -> set[str]:
+    def _known(self, names: Iterable[str]) -> set[str]:
         listed = [names] if isinstance(names, str) else list(names)
         for name in listed:
-            self._member(name, annual)
+            self._member(name)
         return set(listed)
 
 

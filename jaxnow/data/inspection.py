@@ -21,9 +21,8 @@ def overview(data: Dataset) -> pd.DataFrame:
 
 def _facts(member: Member) -> dict[str, object]:
     periods, _ = member.history.observations()
-    annual = member.frequency == "A"
     return {
-        "role": "target" if member.is_target else "left out" if annual else "core" if member.core else None,
+        "role": "target" if member.is_target else "core" if member.core else None,
         "frequency": FREQUENCY_NAMES[member.frequency],
         "read_as": FREQUENCY_NAMES[member.finer.frequency] if member.finer else None,
         "aggregation": member.finer.rule if member.finer else None,
@@ -31,8 +30,8 @@ def _facts(member: Member) -> dict[str, object]:
         "last": str(period_of(periods[-1], member.frequency)) if len(periods) else None,
         "observations": len(periods),
         "gaps": int((np.diff(periods) - 1).sum()),
-        "transform": None if annual else member.transform,
-        "transform_assumed": not annual and not member.codes,
+        "transform": member.transform,
+        "transform_assumed": not member.codes,
         "lag_days": member.info.lag_days if len(periods) else None,
         "timing": member.timing,
         "vintages": len(member.history) if member.timing == "vintages" else 1,

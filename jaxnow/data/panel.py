@@ -13,6 +13,7 @@ from jaxnow.data.outliers.episodes import find_episodes, target_weights
 from jaxnow.errors import DataError
 
 LEAST_QUARTERS = 8
+LEAST_PERIODS = {"M": 24, "Q": LEAST_QUARTERS, "A": 8}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,11 @@ class Panel:
     @property
     def quarterly(self) -> tuple[str, ...]:
         return tuple(name for name in self.names if self.data.info[name].frequency == "Q")
+
+    @property
+    def low_frequency(self) -> tuple[str, ...]:
+        """The quarterly and annual series."""
+        return tuple(name for name in self.names if self.data.info[name].frequency != "M")
 
     @property
     def core(self) -> tuple[str, ...]:
@@ -187,9 +193,9 @@ def _usable_series(data: Dataset, sample: np.ndarray) -> tuple[np.ndarray, list[
 
 def _require_periods(data: Dataset, target: np.ndarray, where: str) -> None:
     count = int((~np.isnan(target)).sum())
-    if count < LEAST_QUARTERS:
+    if count < (least := LEAST_PERIODS[data.calendar.frequency]):
         raise DataError(
             f"The sample is too short: on {data.date:%Y-%m-%d} {data.target} has {count} "
-            f"{data.calendar.noun}s{where}, and a model needs at least {LEAST_QUARTERS}. "
+            f"{data.calendar.noun}s{where}, and a model needs at least {least}. "
             "Use a later date or a longer history."
         )

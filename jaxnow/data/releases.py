@@ -6,50 +6,70 @@ import re
 
 import numpy as np
 
-from jaxnow.data.calendar import MONTHS_IN, Floats, first_day, last_day, month_of
+from jaxnow.data.calendar import (
+    MONTHS_IN,
+    QUARTERLY,
+    Calendar,
+    Floats,
+    aggregation_weights,
+    first_day,
+    last_day,
+    last_month,
+    month_of,
+)
 from jaxnow.data.history import NOTHING
-from jaxnow.data.series import Member
+from jaxnow.data.series import Member, SeriesInfo
 from jaxnow.errors import OptionError, nearest
 
 _ORDINALS = {"first": 1, "second": 2, "third": 3}
 
 
-def to_quarters(first: int, values: Floats, weights: tuple[float, ...]) -> tuple[int, Floats]:
-    """Aggregate months to quarters; NaN where a month that counts is missing."""
-    used = np.trim_zeros(np.array(weights), "b")
-    padded = np.concatenate([np.full(len(used) - 1 + first % 3, np.nan), values])
-    if len(padded) < len(used):
-        return first // 3, np.empty(0)
-    return first // 3, np.convolve(padded, used, "valid")[2::3].astype(np.float64)
+def on_months(first: int, values: Floats, months: int) -> tuple[int, Floats]:
+    """Periods of `months` months as a monthly series, each value in its period's last month."""
+    if months == 1:
+        return first, values
+    monthly = np.full(months * len(values), np.nan)
+    monthly[months - 1 :: months] = values
+    return months * first, monthly
 
 
-def quarterly_values(member: Member, publication: int = -1) -> tuple[int, Floats]:
+def to_periods(first: int, monthly: Floats, info: SeriesInfo, calendar: Calendar) -> tuple[int, Floats]:
+    """Aggregate a series that lies `on_months` to the calendar's periods; NaN where a part is missing."""
+    step, months = MONTHS_IN[info.frequency], calendar.months
+    weights = np.trim_zeros(np.array(aggregation_weights(info.aggregation, max(months // step, 1))), "b")
+    reach = step * (len(weights) - 1)
+    padded = np.concatenate([np.full(reach + first % months, np.nan), monthly])
+    ends = np.arange(reach + months - 1, len(padded), months)
+    return first // months, padded[ends[:, None] - step * np.arange(len(weights))] @ weights
+
+
+def period_values(member: Member, calendar: Calendar, publication: int = -1) -> tuple[int, Floats]:
     first, values = member.transformed(publication)
-    if member.frequency == "M":
-        return to_quarters(first, values, member.info.weights)
-    return first, values
+    if member.frequency == calendar.frequency:
+        return first, values
+    return to_periods(*on_months(first, values, MONTHS_IN[member.frequency]), member.info, calendar)
 
 
-def outcomes(member: Member, release: str | int, today: int) -> dict[int, float]:
-    """Each quarter's transformed value in the chosen release, where that has come out."""
+def outcomes(member: Member, release: str | int, today: int, calendar: Calendar) -> dict[int, float]:
+    """Each period's transformed value in the chosen release, where that has come out."""
     kind, count = _parse_release(release)
     history = member.history
     # Adjustment revises a series, even one that has a single vintage.
     if kind == "latest" or (member.timing != "vintages" and not member.seasonal):
-        first, values = quarterly_values(member)
+        first, values = period_values(member, calendar)
         return {first + int(i): values[i] for i in np.flatnonzero(~np.isnan(values))}
     found: dict[int, float] = {}
     if not len(history):
         return found
     months = MONTHS_IN[member.frequency]
     held = history.newest != NOTHING
-    base = int(history.oldest[held].min()) * months // 3
-    quarters = np.arange(base, int(history.newest.max()) * months // 3 + 1)
-    releases = np.zeros(len(quarters), np.int64)
-    deadlines = last_day(quarters + count, "Q")
+    base = int(history.oldest[held].min()) * months // calendar.months
+    periods = np.arange(base, int(history.newest.max()) * months // calendar.months + 1)
+    releases = np.zeros(len(periods), np.int64)
+    deadlines = last_day(last_month(periods, calendar.frequency) + count * QUARTERLY.months, "M")
     current = np.where(deadlines <= today, history.days.searchsorted(deadlines, "right") - 1, -1)
     for publication in np.flatnonzero(held):
-        first, values = quarterly_values(member, int(publication))
+        first, values = period_values(member, calendar, int(publication))
         seen = np.flatnonzero(~np.isnan(values))
         places = seen + first - base
         releases[places] += 1

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxnow.data.calendar import MONTHS_IN, Floats, last_day
+from jaxnow.data.calendar import MONTHS_IN, QUARTERLY, Floats, last_day
 from jaxnow.data.forms import GROWTH_RATES, Interpretation, Stated, restate
 from jaxnow.data.history import NOTHING, History
 from jaxnow.data.recognition import interpret
@@ -25,7 +25,6 @@ from jaxnow.data.transforms import (
     placeholders,
 )
 
-WEIGHTS = {"growth": (1 / 3, 2 / 3, 1.0, 2 / 3, 1 / 3), "mean": (1 / 3, 1 / 3, 1 / 3, 0.0, 0.0)}
 _RECENT_RELEASES = 12
 _DAYS_OVERDUE_WHEN_ENDED = 200
 
@@ -67,7 +66,7 @@ class SeriesInfo:
     @property
     def weights(self) -> tuple[float, ...]:
         """What a quarter's value takes from the last five months, newest first."""
-        return WEIGHTS[self.aggregation]
+        return QUARTERLY.weights(self.aggregation)
 
 
 class Finer(NamedTuple):

@@ -35,7 +35,7 @@ SERIES_KEYS: tuple[str, ...] = (
     "replay",
 )
 SERIES_KEYS += ("unit", "deflator", "seasonal", "cumulative", "form", "scale", "direct")
-_TOP_KEYS = ("target", "start", "label", "model", "source", "series", "components")
+_TOP_KEYS = ("target", "start", "label", "model", "annual", "source", "series", "components")
 _SOURCE_KEYS = ("path", "select", "recode", "prefix", "fiscal_year_start", "fiscal_year_named_by")
 _READ_KEYS = ("date_order", "decimal", "encoding", "sheet")
 _FREQUENCIES = {word: code for code, word in FREQUENCY_NAMES.items()} | {"yearly": "A", "y": "A"}
@@ -71,6 +71,7 @@ class Spec:
     label: str | None = None
     model: str | None = None
     components: dict[str, Component] = field(default_factory=dict)
+    annual: bool = True
 
     @property
     def takes_everything(self) -> bool:
@@ -97,6 +98,7 @@ def read_spec(path: Path, options: ReadOptions) -> Spec:
             _typed(table, "label", str, "text in quotes"),
             _typed(table, "model", str, 'a model in quotes, such as "dfm:factors=2"'),
             {name: _component(name, entry) for name, entry in parts.items()},
+            annual=_typed(table, "annual", bool, "true or false") is not False,
         )
     except tomllib.TOMLDecodeError as error:
         hint = " Write paths with /." if "\\" in str(error) or "hex" in str(error) else ""

@@ -48,7 +48,7 @@ def spec_text(data: Dataset, paths: Sequence[Path], folder: Path, dialect: Mappi
 
 def _target(data: Dataset) -> list[str]:
     if any(member.is_target for member in data.members.values()):
-        return ["# The quarterly series to nowcast.", f"target = {_quoted(data.target)}"]
+        return ["# The series to nowcast.", f"target = {_quoted(data.target)}"]
     if not data.quarterly:
         return ["# These files hold no quarterly series. Add one, and name it here.", '# target = "gdp"']
     return ["# Choose the quarterly series to nowcast.", f"# target = {_quoted(data.quarterly[0])}"]
@@ -67,9 +67,7 @@ def _series(data: Dataset) -> Iterator[str]:
             settings["transform"] = member.transform
         if member.finer:
             settings["aggregation"] = member.finer.rule
-        if member.frequency == "A":
-            remarks.append("left out of models")
-        elif member.timing == "vintages":
+        if member.timing == "vintages":
             remarks.append(f"{facts.vintages} vintage{'s' * (facts.vintages != 1)}")
         elif facts.observations:
             remarks.append(f"assumed lag_days = {facts.lag_days}")

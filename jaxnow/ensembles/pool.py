@@ -147,6 +147,7 @@ _SUITE = {
     "mf-var": "mf-var:preselect=8,draws=250,warmup=100,chains=2",
 }
 DEFAULT_MEMBERS = tuple(_SUITE.values())
+_TO_YEAR_END = 3
 
 
 @dataclass(frozen=True)
@@ -201,7 +202,9 @@ class Suite(Pool):
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         # Members always reach the year's end, so that every call shares their cached forecasts.
-        data = panel.data.looking_ahead(max(panel.data.ahead, panel.data.calendar.per_year - 1))
+        data = panel.data.looking_ahead(
+            max(panel.data.ahead, min(panel.data.calendar.per_year - 1, _TO_YEAR_END))
+        )
         return suite_findings(self._pooling(panel, replace(panel, data=data)))
 
     def weighted_members(self, data: Dataset, period: pd.Period) -> list[tuple[Model, float]]:

@@ -13,7 +13,6 @@ from jaxnow.report.plots import backtest as plots
 from jaxnow.report.plots import chains, model_space
 from jaxnow.report.plots.slots import Slot, choose_slot
 from jaxnow.results.result import Result
-from jaxnow.results.units import units
 
 _ROWS_UNFOLDED = 48
 _FAILURES_SHOWN = 50
@@ -23,7 +22,7 @@ _CONFIDENCE = 0.9
 def backtest_report(backtest: Backtest) -> Report:
     report = Report(
         backtest.title,
-        f"In {units(backtest.settings['transform'])}, against {backtest.outcome_name}. "
+        f"In {backtest.units}, against {backtest.outcome_name}. "
         "Each forecast uses only the data known on its date.",
         backtest.label,
         digest(backtest.settings),
@@ -33,7 +32,7 @@ def backtest_report(backtest: Backtest) -> Report:
     scores = report.sheets["scores"] = _scores(backtest)
     report.sheets["forecasts"] = backtest.forecasts
     if scores.empty:
-        report.add("Model comparison", "No quarter has both an outcome and a forecast by every model.")
+        report.add("Model comparison", "No period has both an outcome and a forecast by every model.")
     else:
         slot = choose_slot(backtest)
         report.headline = _headline(backtest, scores, slot)
@@ -55,7 +54,7 @@ def add_track_record(report: Report, backtest: Backtest, result: Result) -> None
     )
     scores = _scores(backtest)
     if scores.empty:
-        report.add("Track record", "No quarter has both an outcome and a forecast by every model.")
+        report.add("Track record", "No period has both an outcome and a forecast by every model.")
         return
     model = result.model if result.model in backtest.models else None
     rows = backtest.select(models=[model or backtest.leading_model])
@@ -64,9 +63,9 @@ def add_track_record(report: Report, backtest: Backtest, result: Result) -> None
     report.add(
         "Track record",
         f"{backtest.title}, against {backtest.outcome_name}, with the data known at each date. "
-        f"Today's horizon is {today}: the months from now to the quarter's last month.",
+        f"Today's horizon is {today}: the months from now to the {result.calendar.noun}'s last month.",
         plots.track(backtest, slot),
-        _score_table(scores, "Scores"),
+        _score_table(backtest, scores, "Scores"),
         _legend(backtest),
     )
     report.notes += [f"Track record: {note}" for note in backtest.notes]
@@ -81,9 +80,9 @@ def _scores(backtest: Backtest, series: str | None = None) -> pd.DataFrame:
     return scores
 
 
-def _score_table(scores: pd.DataFrame, caption: str, folded: bool = False) -> Table:
+def _score_table(backtest: Backtest, scores: pd.DataFrame, caption: str, folded: bool = False) -> Table:
     """The lowest RMSE of each horizon is marked."""
-    cells, numbers = readable_scores(scores), scores.reset_index()
+    cells, numbers = readable_scores(scores, backtest.calendar), scores.reset_index()
     numbers = numbers.loc[cells.index].reset_index(drop=True)
     p_values = numbers["p_confidence_set"]
     if p_values.notna().any() and numbers["model"].nunique() > 1:
@@ -100,7 +99,8 @@ def _score_table(scores: pd.DataFrame, caption: str, folded: bool = False) -> Ta
 
 
 def _legend(backtest: Backtest) -> str:
-    text = "Lower scores are better. At each horizon all models are scored on the same quarters."
+    noun = backtest.calendar.noun
+    text = f"Lower scores are better. At each horizon all models are scored on the same {noun}s."
     if backtest.benchmark is not None:
         text += f" Relative is the RMSE over that of {backtest.benchmark}. {STARS}"
     if len(backtest.models) > 1:
@@ -114,7 +114,13 @@ def _headline(backtest: Backtest, scores: pd.DataFrame, slot: Slot) -> list[Fact
     rows = rows[rows["day"] == slot.day] if "day" in rows else rows
     facts = []
     for row in rows.to_dict("records"):
-        facts.append(Fact(f"RMSE of {slot.model}", f"{row['rmse']:.3f}", f"{slot.when}; {row['n']} quarters"))
+        facts.append(
+            Fact(
+                f"RMSE of {slot.model}",
+                f"{row['rmse']:.3f}",
+                f"{slot.when}; {row['n']} {backtest.calendar.noun}s",
+            )
+        )
         if backtest.benchmark not in (None, slot.model) and pd.notna(row["relative_rmse"]):
             test = f"p = {row['p_rmse']:.2f} for beating it" if pd.notna(row["p_rmse"]) else ""
             facts.append(Fact(f"Relative to {backtest.benchmark}", f"{row['relative_rmse']:.2f}", test))
@@ -126,13 +132,17 @@ def _headline(backtest: Backtest, scores: pd.DataFrame, slot: Slot) -> list[Fact
 
 def _add_comparison(report: Report, backtest: Backtest, scores: pd.DataFrame) -> None:
     figure = plots.scores(backtest) if len(scores) > 1 else None
-    report.add("Model comparison", figure, _score_table(scores, "Scores by horizon"), _legend(backtest))
+    report.add(
+        "Model comparison", figure, _score_table(backtest, scores, "Scores by horizon"), _legend(backtest)
+    )
 
 
 def _add_other_series(report: Report, backtest: Backtest) -> None:
     others = [name for name in backtest.forecasts["series"].unique() if name != backtest.target]
     scores = {name: table for name in others if not (table := _scores(backtest, name)).empty}
-    report.add("Other series", *(_score_table(table, name, folded=True) for name, table in scores.items()))
+    report.add(
+        "Other series", *(_score_table(backtest, table, name, folded=True) for name, table in scores.items())
+    )
     if scores:
         report.sheets["scores of other series"] = pd.concat(scores, names=["series"])
 

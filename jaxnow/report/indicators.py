@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.data import Dataset
-from jaxnow.data.calendar import FREQUENCY_NAMES
+from jaxnow.data.calendar import FREQUENCY_NAMES, Calendar
 from jaxnow.report.content import HeatMap, Report, Table, as_text, headed
 
 _MONTHS_SHOWN = 12
@@ -41,7 +41,7 @@ def availability(data: Dataset, names: list[str]) -> pd.DataFrame:
     rows = []
     for name in names:
         info, values = data.info[name], frame[name].dropna()
-        periods = pd.PeriodIndex(values.index).asfreq(info.frequency).astype(str)
+        periods = pd.PeriodIndex(values.index).asfreq(Calendar(info.frequency).code).astype(str)
         span = (periods[0], periods[-1], values.iloc[-1]) if len(values) else (None, None, np.nan)
         rows.append(
             (name, info.group, FREQUENCY_NAMES[info.frequency], info.transform, *span, coming.get(name))
@@ -59,11 +59,11 @@ def _by_group(data: Dataset) -> list[str]:
 
 def _heat_map(data: Dataset, names: list[str]) -> HeatMap:
     frame = data.frame[names]
-    # From the quartiles, because one pandemic would make every later month look calm.
+    # From the quartiles, because one pandemic would make every later month look quiet.
     spread = (frame.quantile(0.75) - frame.quantile(0.25)) / _NORMAL_QUARTILE_RANGE
     spread = spread.where(spread > 0, frame.std())
     months = pd.period_range(end=data.date.to_period("M"), periods=_MONTHS_SHOWN, freq="M")
     values = ((frame - frame.median()) / spread.where(spread > 0, 1.0)).reindex(months)
     after_last = frame.reindex(months).bfill().isna()
-    due = np.isin(names, data.monthly) | (months.month % 3 == 0)[:, None]
+    due = np.column_stack([Calendar(data.info[name].frequency).ends(months) for name in names])
     return HeatMap(values.T, (after_last & due).T)

@@ -20,8 +20,8 @@ from jaxnow.report.indicators import add_indicators
 from jaxnow.report.plots import available
 from jaxnow.report.plots.news import waterfall
 from jaxnow.results.result import Predictive, Result, forecast_table
-from jaxnow.results.summary import result_decimals
-from jaxnow.results.units import annualised, is_growth, units
+from jaxnow.results.summary import VIEW_TITLES, result_decimals
+from jaxnow.results.units import annualised, is_growth
 
 _IMPACTS_SHOWN = 15
 _ROWS_SHOWN = 25
@@ -38,7 +38,7 @@ def nowcast_report(
 ) -> Report:
     report = Report(
         f"Nowcast of {result.target}, {result.nowcast_period}",
-        f"As of {result.as_of:%Y-%m-%d}, by {result.model}. In {units(result.transform)}.",
+        f"As of {result.as_of:%Y-%m-%d}, by {result.model}. In {result.units}.",
         result.label,
         subject_of(result),
         _headline(result, news),
@@ -83,7 +83,7 @@ def _headline(result: Result, news: News | None) -> list[Fact]:
         Fact(f"{result.target} in {period}", f"{cell_text(row['mean'], digits)}{percent}", _band(row, digits))
     ]
     if growth:
-        yearly = annualised(row, result.transform)
+        yearly = annualised(row, result.transform, result.calendar)
         facts.append(Fact("At an annual rate", f"{cell_text(yearly['mean'], 1)}%", _band(yearly, 1)))
         facts.append(Fact("Contraction risk", f"{result.predictive[period].cdf(0.0):.0%}", f"in {period}"))
     if news is not None:
@@ -108,14 +108,19 @@ def _add_outlook(report: Report, result: Result, fan: Figure) -> None:
     sheet, digits = result.forecasts, result_decimals(result)
     sheet.insert(0, "kind", [result.kind(period) for period in sheet.index])
     shown = pd.DataFrame(
-        {"Quarter": sheet.index, "": sheet["kind"], "Mean": sheet["mean"], "SD": sheet["sd"]}
+        {
+            result.calendar.noun.capitalize(): sheet.index,
+            "": sheet["kind"],
+            "Mean": sheet["mean"],
+            "SD": sheet["sd"],
+        }
     )
     for name, low, high in (("68% band", "q16", "q84"), ("90% band", "q05", "q95")):
         shown[name] = (
             sheet[low].map(cell_text, digits=digits) + " to " + sheet[high].map(cell_text, digits=digits)
         )
     if is_growth(result.transform):
-        sheet["annualised"] = annualised(sheet["mean"], result.transform)
+        sheet["annualised"] = annualised(sheet["mean"], result.transform, result.calendar)
         sheet["contraction_probability"] = [float(part.cdf(0.0)) for part in result.predictive.values()]
         shown["Annualised"] = sheet["annualised"].map("{:z.1f}".format)
         shown["Contraction"] = sheet["contraction_probability"].map("{:.0%}".format)
@@ -131,6 +136,11 @@ def _add_outlook(report: Report, result: Result, fan: Figure) -> None:
             as_text(shown, digits), text_columns=2, marked=[list(sheet.index).index(result.nowcast_period)]
         ),
         _suite_table(result, "growth"),
+        *(
+            Table(headed(as_text(table.reset_index(), digits)), VIEW_TITLES[name])
+            for name, table in result.longer_views().items()
+            if name not in result.tables and len(table)
+        ),
         _means(
             result.others, "Series", "Other series, means", digits, folded=len(result.others) > _ROWS_SHOWN
         ),
@@ -173,7 +183,9 @@ def _add_comparison(report: Report, result: Result, rivals: list[Result]) -> Non
     for rival in rivals:
         models.setdefault(rival.model if rival.as_of == result.as_of else _dated(rival), rival.predictive)
     if len(models) > 1:
-        table = _means(models, "Model", "Means by quarter", result_decimals(result), marked=[0])
+        table = _means(
+            models, "Model", f"Means by {result.calendar.noun}", result_decimals(result), marked=[0]
+        )
         report.add("Model comparison", table, _suite_table(result, "members"))
         report.sheets["comparison"] = _stacked(models, "model")
 
@@ -211,7 +223,9 @@ def _add_diagnostics(report: Report, result: Result, figures: list[Figure]) -> N
     verdict = details.get("convergence", {}).get("verdict")
     if verdict is None and "converged" in details:
         verdict = "The estimation converged." if details["converged"] else "The estimation has NOT converged."
-    facts = facts_table({"model": result.model, "published quarters": len(result.history), **details})
+    facts = facts_table(
+        {"model": result.model, f"published {result.calendar.noun}s": len(result.history), **details}
+    )
     checks = result.tables.get("diagnostics")
     if checks is not None and "r_hat" in checks:
         checks = checks.sort_values("r_hat", ascending=False).head(_ROWS_SHOWN)

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 import jaxnow
+from jaxnow.data.calendar import MONTHLY, Calendar
 from jaxnow.errors import OptionError
 from jaxnow.files import StrPath
 from jaxnow.results.distributions import Distribution
-from jaxnow.results.units import is_growth
+from jaxnow.results.growth import growth_table, quarterly_averages
+from jaxnow.results.units import is_growth, units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,9 +38,9 @@ class Estimate:
     """A model's findings, in the transformed units of each series.
 
     Attributes:
-        predictive: the target's distribution in each quarter.
+        predictive: the target's distribution in each period.
         others: the same for other series, by name.
-        variants: side products for the target, such as the mean of a model space.
+        variants: by-products for the target, such as the mean of a model space.
         details: small facts that fit JSON.
         tables: paths, weights and the like.
         posterior, coords: draws of a sampled model, and the labels of their dimensions.
@@ -62,7 +64,7 @@ class Result(Estimate):
 
     Attributes:
         model: the model's name and options.
-        history: the target's published quarters.
+        history: the target's published periods.
         transform: the target's transformation, which gives the units.
         label: what every output must say about the data, such as that they are a sample.
         warnings: faults in the series that were used, and forecasts far outside the target's history.
@@ -80,8 +82,18 @@ class Result(Estimate):
         return str(self.summary())
 
     @property
+    def calendar(self) -> Calendar:
+        """The target's periods."""
+        return Calendar.of(next(iter(self.predictive), self.history.index))
+
+    @property
+    def units(self) -> str:
+        """What the figures are, in words."""
+        return units(self.transform, self.calendar)
+
+    @property
     def forecasts(self) -> pd.DataFrame:
-        """Mean, standard deviation and quantiles of the target, by quarter."""
+        """Mean, standard deviation and quantiles of the target, by period."""
         return self._forecasts.copy()
 
     @cached_property
@@ -90,11 +102,11 @@ class Result(Estimate):
 
     @property
     def nowcast_period(self) -> pd.Period:
-        """The as-of quarter or, if that is already published, the first open one."""
-        return max(self.as_of.to_period("Q"), min(self.predictive))
+        """The as-of period or, if that is already published, the first open one."""
+        return max(self.calendar.containing(self.as_of), min(self.predictive))
 
     def kind(self, period: pd.Period) -> str:
-        today = self.as_of.to_period("Q")
+        today = self.calendar.containing(self.as_of)
         return "backcast" if period < today else "nowcast" if period == today else "forecast"
 
     def summary(self) -> "Summary":
@@ -105,13 +117,26 @@ class Result(Estimate):
 
     def growth(self) -> pd.DataFrame:
         """Annualised, year-on-year and calendar-year growth, with the probability of a contraction."""
-        from jaxnow.results.growth import growth_table
-
         if not is_growth(self.transform):
             raise OptionError(
                 f"{self.target} is not in growth rates; its transformation must be dlog or pct."
             )
         return growth_table(self.predictive, self.history, self.transform)
+
+    def quarterly_averages(self) -> pd.DataFrame:
+        """For a monthly target, the quarters that its forecasts complete: mean and 90% band."""
+        if self.calendar != MONTHLY:
+            raise OptionError(f"{self.target} is {self.calendar.adjective}, and this needs a monthly target.")
+        return quarterly_averages(self.predictive, self.history, self.transform)
+
+    def longer_views(self) -> dict[str, pd.DataFrame]:
+        """What the summary, the JSON and the report add for a monthly target, by name."""
+        if self.calendar != MONTHLY:
+            return {}
+        if is_growth(self.transform):
+            growth = self.growth()
+            return {"growth": growth[~growth.index.str.endswith("annualised")]}
+        return {"quarterly_average": self.quarterly_averages()}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -139,7 +164,7 @@ class Result(Estimate):
 def forecast_table(predictive: Predictive) -> pd.DataFrame:
     rows = [[part.mean, part.sd, *part.quantile(QUANTILES)] for part in predictive.values()]
     columns = ["mean", "sd", *(f"q{round(100 * level):02d}" for level in QUANTILES)]
-    return pd.DataFrame(rows, pd.PeriodIndex(list(predictive), freq="Q", name="period"), columns)
+    return pd.DataFrame(rows, pd.PeriodIndex(list(predictive), name="period"), columns)
 
 
 def load_result(folder: StrPath) -> Result:

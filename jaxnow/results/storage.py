@@ -63,7 +63,7 @@ class _Reader:
         return {name: self.arrays[key] for name, key in stored.items()}
 
     def predictive(self, stored: dict[str, Any]) -> Predictive:
-        return {pd.Period(period, "Q"): from_arrays(self.named(part)) for period, part in stored.items()}
+        return {pd.Period(period): from_arrays(self.named(part)) for period, part in stored.items()}
 
     def column(self, stored: dict[str, Any]) -> Any:
         if "periods" in stored:

@@ -13,7 +13,9 @@ from rich.table import Table
 from rich.text import Text
 
 from jaxnow.results.result import QUANTILES, Predictive, Result, forecast_table
-from jaxnow.results.units import annualised, is_growth, units
+from jaxnow.results.units import annualised, is_growth
+
+VIEW_TITLES = {"growth": "Growth, %", "quarterly_average": "Quarterly average"}
 
 
 class Printable:
@@ -52,7 +54,7 @@ def result_decimals(result: Result) -> int:
     """Enough decimals for the narrowest of a result's bands."""
     spreads = [part.sd for part in result.predictive.values() if part.sd > 0]
     usual = float(result.history.std())
-    # A quarter that is all but known does not make the others small figures.
+    # A period that is all but known does not make the others small figures.
     return decimals(max(min(spreads, default=usual), usual / 10))
 
 
@@ -66,7 +68,7 @@ class Summary(Printable):
     def _parts(self) -> Iterator[RenderableType]:
         result = self._result
         yield Text(f"{result.target} as of {result.as_of:%Y-%m-%d}, by {result.model}", style="bold")
-        yield Text(f"In {units(result.transform)}")
+        yield Text(f"In {result.units}")
         if result.label:
             yield Text(result.label, style="yellow")
         yield self._forecasts()
@@ -78,18 +80,30 @@ class Summary(Printable):
         for name, title in (("members", f"Member, {result.nowcast_period}"), ("growth", "Growth, %")):
             if name in shown:
                 yield _frame(title, result.tables[name], self._digits)
+        for name, table in result.longer_views().items():
+            if name not in shown and len(table):
+                yield _frame(VIEW_TITLES[name], table, self._digits)
         yield from map(Text, self._facts())
 
     def _forecasts(self) -> Table:
         result, growth = self._result, is_growth(self._result.transform)
         errors, n = result.details.get("mc_error", {}), self._digits
         extra = (["Annualised", "90% band"] if growth else []) + (["MC error"] if errors else [])
-        table = plain_table("Quarter", "", "Mean", "SD", "68% band", "90% band", *extra, text_columns=2)
+        table = plain_table(
+            result.calendar.noun.capitalize(),
+            "",
+            "Mean",
+            "SD",
+            "68% band",
+            "90% band",
+            *extra,
+            text_columns=2,
+        )
         for period, row in result.forecasts.iterrows():
             cells = [str(period), result.kind(period), f"{row['mean']:z.{n}f}", f"{row.sd:z.{n}f}"]
             cells += [_band(row.q16, row.q84, n), _band(row.q05, row.q95, n)]
             if growth:
-                yearly = annualised(row, result.transform)
+                yearly = annualised(row, result.transform, result.calendar)
                 cells += [f"{yearly['mean']:z.{n - 1}f}", _band(yearly.q05, yearly.q95, n - 1)]
             if errors:
                 cells.append(f"{errors.get(str(period), math.nan):.{n + 1}f}")
@@ -130,7 +144,7 @@ def as_json(result: Result) -> dict[str, Any]:
     for row, (period, distribution) in zip(forecasts, result.predictive.items(), strict=True):
         row["kind"] = result.kind(period)
         if is_growth(result.transform):
-            row["annualised"] = annualised(row["mean"], result.transform)
+            row["annualised"] = annualised(row["mean"], result.transform, result.calendar)
             row["contraction_probability"] = distribution.cdf(0.0)
     return jsonable(
         {
@@ -142,6 +156,7 @@ def as_json(result: Result) -> dict[str, Any]:
             "forecasts": forecasts,
             "variants": {name: _rows(part) for name, part in result.variants.items()},
             "others": {name: _rows(part) for name, part in result.others.items()},
+            **{name: table.to_dict("index") for name, table in result.longer_views().items()},
             "details": result.details,
             "notes": result.notes,
             "warnings": result.warnings,

@@ -1,7 +1,6 @@
 """What release 0.3.0 computed and stored still holds."""
 
 import json
-import shutil
 
 import numpy as np
 import pytest

@@ -13,11 +13,12 @@ from jaxnow.analysis import score_tables
 from jaxnow.analysis.backtest.folder import Folder
 from jaxnow.analysis.backtest.outside import aligned, read_outside
 from jaxnow.analysis.backtest.reading import flattened, read_contents, row_name, write_contents
-from jaxnow.analysis.backtest.schedule import as_quarter
 from jaxnow.analysis.backtest.summary import BacktestSummary
+from jaxnow.data.calendar import Calendar
 from jaxnow.errors import OptionError, nearest
 from jaxnow.files import StrPath
 from jaxnow.results.distributions import Distribution
+from jaxnow.results.units import units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,8 +31,8 @@ class Backtest:
     """Real-time forecasts with their outcomes. Made by `backtest` and `load_backtest`.
 
     The methods that score take the same filters as keywords: `models` (a list of names), `series`
-    (by default the target), and the first and last quarter, `start` and `end`. At each horizon they
-    use only the quarters that all the chosen models forecast.
+    (by default the target), and the first and last period, `start` and `end`. At each horizon they
+    use only the periods that all the chosen models forecast.
     """
 
     forecasts: pd.DataFrame
@@ -53,9 +54,18 @@ class Backtest:
     def target(self) -> str:
         return self.settings["target"]
 
+    @property
+    def calendar(self) -> Calendar:
+        """The target's periods."""
+        return Calendar.of(pd.Period(self.settings["start"]))
+
+    @property
+    def units(self) -> str:
+        return units(self.settings["transform"], self.calendar)
+
     @functools.cached_property
     def models(self) -> tuple[str, ...]:
-        """Every name in the `model` column: side products and outside forecasters too."""
+        """Every name in the `model` column: variants and outside forecasters too."""
         return tuple(self.forecasts["model"].unique())
 
     @property
@@ -102,7 +112,7 @@ class Backtest:
         start: Any = None,
         end: Any = None,
     ) -> pd.DataFrame:
-        """The rows of `forecasts` for one series, some models and a span of quarters."""
+        """The rows of `forecasts` for one series, some models and a span of periods."""
         names = [self.target, *self.forecasts["series"].unique()]
         rows = self._filtered(models, start, end)
         return rows[rows["series"] == _known(self.target if series is None else series, names, "series")]
@@ -110,7 +120,7 @@ class Backtest:
     def subset(
         self, *, models: Iterable[str] | None = None, start: Any = None, end: Any = None
     ) -> "Backtest":
-        """This backtest for some models and a span of quarters, to plot or report. The benchmark stays in."""
+        """This backtest for some models and a span of periods, to plot or report. The benchmark stays in."""
         rows = self._filtered(_joined(models, self.benchmark), start, end).reset_index(drop=True)
         if rows.empty and (start or end):
             raise OptionError(f"No forecast lies between that start and end. This is the {self.title}.")
@@ -123,9 +133,9 @@ class Backtest:
             parts = [rows[rows["model"] == _known(name, self.models, "model")] for name in names]
             rows = pd.concat(parts) if parts else rows[:0]
         if start is not None:
-            rows = rows[rows["period"] >= as_quarter(start, "start")]
+            rows = rows[rows["period"] >= self.calendar.parse(start, "start")]
         if end is not None:
-            rows = rows[rows["period"] <= as_quarter(end, "end")]
+            rows = rows[rows["period"] <= self.calendar.parse(end, "end")]
         return rows
 
     def scores(self, relative_to: str | None = None, **filters: Any) -> pd.DataFrame:
@@ -158,23 +168,23 @@ class Backtest:
         Each origin takes an outsider's latest forecast from the month up to the origin, or with
         `cutoff="month-end"` from the last complete calendar month.
         """
-        outside = read_outside(source, self.target)
+        outside = read_outside(source, self.target, self.calendar)
         for name in set(outside["model"]) & set(self.models):
             raise OptionError(f"The backtest already has a model {name!r}; rename the outside one.")
         rows = aligned(outside, self.forecasts, cutoff)
         unmatched = sorted(set(outside["model"]) - set(rows["model"]))
         notes = (
             *self.notes,
-            *(f"No forecast by {name} matches an origin and quarter." for name in unmatched),
+            *(f"No forecast by {name} matches an origin and {self.calendar.noun}." for name in unmatched),
         )
         return dataclasses.replace(
             self, forecasts=pd.concat([self.forecasts, rows], ignore_index=True), notes=notes
         )
 
     def details(self, model: str) -> pd.DataFrame:
-        """A model's `details`, a row for each origin and quarter that it forecast.
+        """A model's `details`, a row for each origin and period that it forecast.
 
-        An entry keyed by quarter gives that quarter's value; other nested entries get dotted names.
+        An entry keyed by period gives that period's value; other nested entries get dotted names.
         """
         found = {piece.origin: piece.details for piece in self._folder.pieces(self._fitted(model))}
         slots = self.select(models=[model] if model in self.models else [])
@@ -196,7 +206,7 @@ class Backtest:
     def distributions(
         self, model: str, series: str | None = None
     ) -> dict[tuple[pd.Timestamp, pd.Period], Distribution]:
-        """Predictive distributions by origin and quarter. Large ones are kept in a compact form."""
+        """Predictive distributions by origin and period. Large ones are kept in a compact form."""
         rows = self.select(models=[model], series=series)
         wanted = set(zip(rows["series"], rows["origin"], rows["period"], strict=True))
         label = model if model in self.settings["models"] else self._fitted(model.rpartition("/")[0] or model)

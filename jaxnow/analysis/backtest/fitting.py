@@ -18,7 +18,7 @@ from jaxnow.results.summary import jsonable
 class Task(NamedTuple):
     """The model gets only `data`, which is already rewound to the origin.
 
-    `actuals` has the quarters to keep, with the target's outcomes, so that a worker can score them.
+    `actuals` has the periods to keep, with the target's outcomes, so that a worker can score them.
     """
 
     model: Model
@@ -101,6 +101,6 @@ def warm_start(model: Model, piece: Piece, data: Dataset) -> Result:
         model=model.spec,
         target=data.target,
         as_of=piece.origin,
-        history=data.as_of(piece.origin).quarters(data.target),
+        history=data.as_of(piece.origin).by_period(data.target),
         transform=data.info[data.target].transform,
     )

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from jaxnow.analysis.backtest.pieces import scores, summary
+from jaxnow.data.calendar import QUARTERLY, Calendar
 from jaxnow.data.readers.text import decode
 from jaxnow.errors import DataError, OptionError, nearest
 from jaxnow.files import StrPath
@@ -18,7 +19,7 @@ CUTOFFS = ("origin", "month-end")
 REQUIRED = ("model", "origin", "period", "mean")
 
 
-def read_outside(source: StrPath | pd.DataFrame, target: str) -> pd.DataFrame:
+def read_outside(source: StrPath | pd.DataFrame, target: str, calendar: Calendar = QUARTERLY) -> pd.DataFrame:
     """Columns model, origin, period and mean, with sd and series if given."""
     name = "The outside forecasts" if isinstance(source, pd.DataFrame) else str(source)
     table = source if isinstance(source, pd.DataFrame) else _read_text(Path(source))
@@ -37,7 +38,10 @@ def read_outside(source: StrPath | pd.DataFrame, target: str) -> pd.DataFrame:
         "model": (lambda cell: str(cell).strip(), "a name"),
         "series": (lambda cell: str(cell).strip(), "a name"),
         "origin": (_date, "a date such as 2019-05-15"),
-        "period": (_quarter, "a quarter such as 2019Q2"),
+        "period": (
+            lambda cell: _period(cell, calendar),
+            f"a {calendar.noun} such as {calendar.containing(pd.Timestamp(2019, 6, 1))}",
+        ),
         "mean": (_number, "a number"),
         "sd": (_number, "a number"),
     }
@@ -91,8 +95,8 @@ def _date(cell: Any) -> pd.Timestamp:
     return pd.to_datetime(str(cell).strip(), format="ISO8601").tz_localize(None).normalize()
 
 
-def _quarter(cell: Any) -> pd.Period:
-    return pd.Period(re.sub(r"[\s:]+(?=[Qq])", "", str(cell).strip()), "Q")
+def _period(cell: Any, calendar: Calendar) -> pd.Period:
+    return pd.Period(re.sub(r"[\s:]+(?=[Qq])", "", str(cell).strip()), calendar.code)
 
 
 def _number(cell: Any) -> float:

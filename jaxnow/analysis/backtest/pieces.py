@@ -16,7 +16,7 @@ from jaxnow.files import atomic_path
 from jaxnow.results.distributions import Distribution, from_arrays, prefixed, unprefixed
 
 Row = dict[str, Any]
-Outcome = Callable[[str, str], float]  # of a series in a quarter; NaN if not yet published
+Outcome = Callable[[str, str], float]  # of a series in a period; NaN if not yet published
 
 
 @dataclasses.dataclass(frozen=True)

@@ -15,7 +15,7 @@ COLUMNS = {
     "model": "str",
     "series": "str",
     "origin": "datetime64[us]",
-    "period": "period[Q-DEC]",
+    "period": "object",
     "horizon": "int64",
     **dict.fromkeys(("mean", "sd", *QUANTILES, "actual", "crps", "log_score", "pit"), "float64"),
     "day": "int64",
@@ -55,7 +55,9 @@ def read_contents(folder: Folder) -> Contents:
                     row |= {"model": row_name(label, row), "origin": piece.origin, "period": period}
                     row |= {"horizon": horizon_of(piece.origin, period), "day": schedule.day_of(piece.origin)}
                     rows.append(tuple(row.get(column) for column in COLUMNS))
-        frame = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+        frame = pd.DataFrame(rows, columns=list(COLUMNS)).astype(
+            COLUMNS | {"period": pd.PeriodDtype(span[0].freq)}
+        )
         frames.append(frame.sort_values("model", kind="stable"))
         if done < (wanted := manifest["origins"]):
             notes.append(f"{label} is unfinished: {done} of {wanted} origins. Run the backtest again.")
@@ -114,10 +116,10 @@ def row_name(label: str, row: Row) -> str:
 
 
 def flattened(details: dict[str, Any], period: str, prefix: str = "") -> dict[str, Any]:
-    """One quarter's view of a model's details, with dotted names for nested entries."""
+    """One period's view of a model's details, with dotted names for nested entries."""
     flat: dict[str, Any] = {}
     for name, value in details.items():
-        if isinstance(value, dict) and all(key[:4].isdigit() and key[4:5] == "Q" for key in value):
+        if isinstance(value, dict) and all(re.fullmatch(r"\d{4}(Q\d|-\d\d)?", key) for key in value):
             value = value.get(period)
         if isinstance(value, dict):
             flat |= flattened(value, period, f"{prefix}{name}.")

@@ -16,7 +16,7 @@ from jaxnow.analysis.backtest.fitting import Task, fit, scored, warm_start
 from jaxnow.analysis.backtest.folder import Folder
 from jaxnow.analysis.backtest.pieces import Outcome, Piece
 from jaxnow.analysis.backtest.reading import failure_notes, read_contents, write_contents
-from jaxnow.analysis.backtest.schedule import Schedule, as_quarter, whole_numbers
+from jaxnow.analysis.backtest.schedule import Schedule, whole_numbers
 from jaxnow.config import current
 from jaxnow.core.model import Model
 from jaxnow.data import Dataset
@@ -44,13 +44,13 @@ def backtest(
     seed: int | None = None,
     out: StrPath | None = None,
 ) -> Backtest:
-    """Forecast each quarter from `start` to `end` with the data known at the time.
+    """Forecast each period from `start` to `end` with the data known at the time.
 
     Args:
         models: Models, model strings such as "dma:models=256", or any objects with `fit(data)`.
             A dict gives them names of your own.
         days: Days of the month on which forecasts are made; 31 is the last day of every month.
-        horizons: Months from the origin's month to the quarter's last month.
+        horizons: Months from the origin's month to the period's last month.
         actual: The outcome: "first", "second", a number, "latest", or "+8q" for the vintage eight
             quarters later.
         window: Estimate on this many months only. By default the sample expands.
@@ -61,8 +61,8 @@ def backtest(
     if not isinstance(data, Dataset):
         raise DataError(f"A backtest needs data from jaxnow.load, not a {type(data).__name__}.")
     schedule = Schedule(
-        as_quarter(start, "start"),
-        as_quarter(end, "end"),
+        data.calendar.parse(start, "start"),
+        data.calendar.parse(end, "end"),
         tuple(whole_numbers(days, "days")),
         tuple(reversed(whole_numbers(horizons, "horizons"))),
     )

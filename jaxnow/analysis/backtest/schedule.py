@@ -1,6 +1,6 @@
-"""Which quarter is forecast on which date."""
+"""Which period is forecast on which date."""
 
-import calendar
+from calendar import monthrange
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -8,22 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxnow.data.calendar import Calendar
 from jaxnow.errors import OptionError
 
-
-def as_quarter(value: Any, option: str) -> pd.Period:
-    """The quarter that `value` names or falls in. A bare year is its first quarter, or as an
-    `end` its last."""
-    try:
-        period = value if isinstance(value, pd.Period) else pd.Period(str(value))
-        return period.asfreq("Q", how="end" if option == "end" else "start")
-    except (ValueError, TypeError, AttributeError):
-        raise OptionError(f"{option} must be a quarter such as 2007Q1, not {value!r}.") from None
+_MOST_MONTHS = 120
 
 
 def horizon_of(origin: pd.Timestamp, period: pd.Period) -> int:
-    """Months from the origin's month to the quarter's last month; negative for a backcast."""
-    return 12 * (period.year - origin.year) + 3 * period.quarter - origin.month
+    """Months from the origin's month to the period's last month; negative for a backcast."""
+    return (period.asfreq("M", "end") - origin.to_period("M")).n
 
 
 def whole_numbers(values: Any, option: str) -> list[int]:
@@ -36,7 +29,7 @@ def whole_numbers(values: Any, option: str) -> list[int]:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The quarters `start` to `end`, each forecast at every horizon on every day."""
+    """The periods `start` to `end`, each forecast at every horizon on every day."""
 
     start: pd.Period
     end: pd.Period
@@ -48,13 +41,19 @@ class Schedule:
             raise OptionError(f"end ({self.end}) is before start ({self.start}).")
         if not all(1 <= day <= 31 for day in self.days):
             raise OptionError(f"days must lie between 1 and 31, not {list(self.days)}.")
+        if max(map(abs, self.horizons)) > _MOST_MONTHS:
+            raise OptionError(f"horizons must lie within {_MOST_MONTHS} months, not {list(self.horizons)}.")
         if sum(day >= 28 for day in self.days) > 1:
             raise OptionError("Days from 28 on fall on one date in February; keep one of them.")
 
     @property
+    def calendar(self) -> Calendar:
+        return Calendar.of(self.start)
+
+    @property
     def ahead(self) -> int:
-        """Quarters past the origin's own that the longest horizon reaches."""
-        return max(0, max(self.horizons) // 3)
+        """Periods past the origin's own that the longest horizon reaches."""
+        return max(0, max(self.horizons) // self.calendar.months)
 
     def origins(self) -> list[pd.Timestamp]:
         """Every forecast date, in order. A later `end` only appends to this list."""
@@ -68,10 +67,12 @@ class Schedule:
         return [date for date in dates if self.periods_at(date)]
 
     def periods_at(self, origin: pd.Timestamp) -> list[pd.Period]:
-        """Quarters forecast on `origin`, those after `end` too, so a later run need not refit."""
+        """Periods forecast on `origin`, those after `end` too, so a later run need not refit."""
         months = (origin.to_period("M") + horizon for horizon in sorted(self.horizons))
-        quarters = (month.asfreq("Q") for month in months if month.month % 3 == 0)
-        return [quarter for quarter in quarters if quarter >= self.start]
+        periods = (
+            self.calendar.containing(month) for month in months if month.month % self.calendar.months == 0
+        )
+        return [period for period in periods if period >= self.start]
 
     def day_of(self, origin: pd.Timestamp) -> int:
         """The chosen day that `origin` stands for: 31 for 28 February, say."""
@@ -79,4 +80,4 @@ class Schedule:
 
 
 def _clipped(day: int, year: int, month: int) -> int:
-    return min(day, calendar.monthrange(year, month)[1])
+    return min(day, monthrange(year, month)[1])

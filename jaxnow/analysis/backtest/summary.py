@@ -7,8 +7,8 @@ import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from jaxnow.data.calendar import Calendar
 from jaxnow.results.summary import Printable, decimals, jsonable, plain_table
-from jaxnow.results.units import units
 
 if TYPE_CHECKING:
     from jaxnow.analysis.backtest.evaluation import Backtest
@@ -29,13 +29,13 @@ def stars(p_value: float) -> str:
     return "*" * sum(p_value < level for level in (0.1, 0.05, 0.01))
 
 
-def readable_scores(scores: pd.DataFrame) -> pd.DataFrame:
+def readable_scores(scores: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     """The main columns of a score table as text, horizon by horizon."""
     rows = scores.reset_index().sort_values("horizon", ascending=False, kind="stable")
     if "day" in rows:
         rows = rows.sort_values(["horizon", "day"], ascending=[False, True], kind="stable")
     table = rows[[key for key in ("model", "horizon", "day", "n") if key in rows]].astype(str)
-    table = table.rename(columns=str.capitalize).rename(columns={"N": "Quarters"})
+    table = table.rename(columns=str.capitalize).rename(columns={"N": f"{calendar.noun.capitalize()}s"})
     for score, heading in _HEADINGS.items():
         if score in rows:
             digits = decimals(rows["rmse"].median(), 3) if score in ("rmse", "mae", "crps") else 3
@@ -58,13 +58,13 @@ class BacktestSummary(Printable):
     def _parts(self) -> Iterator[RenderableType]:
         backtest = self._backtest
         yield Text(backtest.title, style="bold")
-        yield Text(f"In {units(backtest.settings['transform'])}, against {backtest.outcome_name}")
+        yield Text(f"In {backtest.units}, against {backtest.outcome_name}")
         if backtest.label:
             yield Text(backtest.label, style="yellow")
         if self._scores.empty:
-            yield Text("Nothing to score: no quarter has both an outcome and a forecast by every model.")
+            yield Text("Nothing to score: no period has both an outcome and a forecast by every model.")
             return
-        rows = readable_scores(self._scores)
+        rows = readable_scores(self._scores, backtest.calendar)
         table = plain_table(*rows.columns)
         for _, cell in rows.groupby([key for key in ("Horizon", "Day") if key in rows], sort=False):
             for row in cell.itertuples(index=False):

@@ -1,4 +1,4 @@
-"""Why a nowcast moved, how it moved through a quarter, and what will move it next."""
+"""Why a nowcast moved, how it moved through a period, and what will move it next."""
 
 from jaxnow.analysis.news.coming import upcoming
 from jaxnow.analysis.news.explain import news

@@ -81,12 +81,12 @@ class News(Printable):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Track(Printable):
-    """One quarter's forecast through time.
+    """One period's forecast through time.
 
     Attributes:
         path: by date, the mean, standard deviation and quantiles.
         impacts: those of `News`, with the `date` at the end of each step.
-        actual: the quarter's first release, if the data have it.
+        actual: the period's first release, if the data have it.
     """
 
     period: pd.Period

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxnow.data import Dataset
+from jaxnow.data.calendar import Calendar
 
 # Transforming a rebased index again changes its last digits, which is no revision.
 _ROUNDING = 1e-11
@@ -51,4 +52,4 @@ def align(old: Dataset, new: Dataset) -> Aligned:
 
 
 def period_of(data: Dataset, name: str, month: pd.Period) -> pd.Period:
-    return month.asfreq("Q") if data.info[name].frequency == "Q" else month
+    return Calendar(data.info[name].frequency).containing(month)

@@ -1,17 +1,18 @@
-"""What every kind of news starts from: a model, a quarter, and data that reach it."""
+"""What every kind of news starts from: a model, a period, and data that reach it."""
 
 from typing import Any
 
 import pandas as pd
 
-from jaxnow.analysis.backtest.schedule import as_quarter
 from jaxnow.data import Dataset
 from jaxnow.errors import OptionError
 
 
 def chosen_period(data: Dataset, period: Any) -> pd.Period:
-    """By default the quarter of the data's date or, if that is published, the first open one."""
-    return max(data.date.to_period("Q"), data.periods[0]) if period is None else as_quarter(period, "period")
+    """By default the period of the data's date or, if that is published, the first open one."""
+    if period is None:
+        return max(data.calendar.containing(data.date), data.periods[0])
+    return data.calendar.parse(period, "period")
 
 
 def reaching(data: Dataset, period: pd.Period) -> Dataset:
@@ -23,4 +24,8 @@ def reaching(data: Dataset, period: pd.Period) -> Dataset:
             f"{data.target} is already published for {period} on {data.date:%Y-%m-%d}. Choose an earlier "
             f"date, or a period from {data.periods[0]} on."
         )
-    return data if period in data.periods else data.looking_ahead((period - data.date.to_period("Q")).n)
+    return (
+        data
+        if period in data.periods
+        else data.looking_ahead((period - data.calendar.containing(data.date)).n)
+    )

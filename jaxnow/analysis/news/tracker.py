@@ -1,4 +1,4 @@
-"""Follow one quarter's forecast through the releases."""
+"""Follow one period's forecast through the releases."""
 
 import itertools
 from typing import Any
@@ -23,7 +23,7 @@ def track(
 ) -> Track:
     """The stand-alone forecast on the last release day of each `every` days, and the news between them.
 
-    By default it runs from the day before the quarter begins to today, or to the eve of its release.
+    By default it runs from the day before the period begins to today, or to the eve of its release.
     """
     if every < 1:
         raise OptionError(f"every must be one day or more, not {every}.")

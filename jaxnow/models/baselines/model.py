@@ -20,13 +20,13 @@ LEAST_DEGREES_OF_FREEDOM = 5
 
 @dataclass(frozen=True, kw_only=True)
 class Mean(Model):
-    """The target's mean so far, for every quarter."""
+    """The target's mean so far, for every period."""
 
     name: ClassVar[str] = "mean"
     takes_band_floor: ClassVar[bool] = False
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        mean, sd = map(float, sample_mean(_quarters(panel, panel.estimation_sample)))
+        mean, sd = map(float, sample_mean(_target_values(panel, panel.estimation_sample)))
         return Estimate({period: normal(mean, sd) for period in panel.periods})
 
 
@@ -53,7 +53,7 @@ class AR(Model):
         self.require(1 <= self.max_lags <= 24, f"max_lags must be from 1 to 24, not {self.max_lags}.")
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        estimation = _quarters(panel, panel.estimation_sample)
+        estimation = _target_values(panel, panel.estimation_sample)
         if isinstance(self.lags, int):
             order = _affordable(estimation, self.lags, self.lags, self.spec)
             fits = fit_autoregressions(estimation, max(order, 1))
@@ -62,7 +62,7 @@ class AR(Model):
             fits = fit_autoregressions(estimation, max(highest, 1))
             order = int(np.argmin(np.asarray(fits.bic)[: highest + 1]))
         intercept, slopes, variance = (np.asarray(part)[order] for part in fits[:3])
-        path = predict(_quarters(panel, panel.frame), intercept, slopes, variance)
+        path = predict(_target_values(panel, panel.frame), intercept, slopes, variance)
         means, variances = (np.asarray(part)[-len(panel.periods) :] for part in path)
         return Estimate(
             dict(zip(panel.periods, map(normal, means, np.sqrt(variances)), strict=True)),
@@ -78,7 +78,10 @@ class BayesAR(Model):
     takes_band_floor: ClassVar[bool] = False
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        estimation, values = _quarters(panel, panel.estimation_sample), _quarters(panel, panel.frame)
+        estimation, values = (
+            _target_values(panel, panel.estimation_sample),
+            _target_values(panel, panel.frame),
+        )
         _affordable(estimation, 1, 1, self.spec)
         nodes = posterior(estimation)
         weights = np.asarray(nodes.weight)
@@ -91,14 +94,14 @@ class BayesAR(Model):
         return Estimate(predictive, details={"slope": weights @ np.asarray(nodes.slope)})
 
 
-def _quarters(panel: Panel, frame: pd.DataFrame) -> np.ndarray:
-    """The target up to the last quarter to forecast, NaN where unknown, padded at the front."""
-    months = pd.PeriodIndex(frame.index).asi8
+def _target_values(panel: Panel, frame: pd.DataFrame) -> np.ndarray:
+    """The target up to the last period to forecast, NaN where unknown, padded at the front."""
+    periods = panel.data.calendar.ordinals_of(frame.index)
     last = panel.periods[-1].ordinal
-    values = np.full(padded_length(last - months[0] // 3 + 1), np.nan)
+    values = np.full(padded_length(last - periods[0] + 1), np.nan)
     target = frame[panel.target].to_numpy(float)
     seen = ~np.isnan(target)
-    values[months[seen] // 3 - last - 1] = target[seen]
+    values[periods[seen] - last - 1] = target[seen]
     return values
 
 
@@ -108,4 +111,4 @@ def _affordable(values: np.ndarray, lowest: int, highest: int, model: str) -> in
         rows = np.lib.stride_tricks.sliding_window_view(~np.isnan(values), order + 1).all(axis=1).sum()
         if rows - order - 1 >= LEAST_DEGREES_OF_FREEDOM:
             return order
-    raise DataError(f"The sample is too short for {model}: it has too few consecutive quarters.")
+    raise DataError(f"The sample is too short for {model}: it has too few consecutive periods.")

@@ -12,8 +12,7 @@ from jaxnow.errors import OptionError, nearest
 from jaxnow.report.plots import model_space
 from jaxnow.report.plots.slots import Slot, choose_slot
 from jaxnow.report.plots.style import BLUE, GREY, INK, PALETTE, literal, new_figure
-from jaxnow.report.plots.timeline import label_quarters, legend_below
-from jaxnow.results.units import units
+from jaxnow.report.plots.timeline import label_periods, legend_below
 
 _PIT_BINS = 10
 _DASHES = ("-", "--", ":", "-.")
@@ -49,18 +48,18 @@ def plot(
 def track(backtest: Backtest, slot: Slot) -> Figure:
     rows = slot.rows(backtest)
     rows = rows.set_index("period").reindex(pd.period_range(rows["period"].min(), rows["period"].max()))
-    quarters = rows.index.asi8
+    periods = rows.index.asi8
     figure, axes = new_figure(f"{slot.model} against the outcomes, {slot.when}", backtest.label)
-    axes.plot(quarters, rows["actual"], "o", color=INK, markersize=3.5, zorder=3, label="Outcome")
-    axes.plot(quarters, rows["mean"], color=BLUE, marker=".", markersize=3, label="Forecast")
+    axes.plot(periods, rows["actual"], "o", color=INK, markersize=3.5, zorder=3, label="Outcome")
+    axes.plot(periods, rows["mean"], color=BLUE, marker=".", markersize=3, label="Forecast")
     for low, high, shade, label in (("q16", "q84", 0.3, "68% band"), ("q05", "q95", 0.15, "90% band")):
         if rows[low].notna().any():
-            axes.fill_between(quarters, rows[low], rows[high], color=BLUE, alpha=shade, lw=0, label=label)
+            axes.fill_between(periods, rows[low], rows[high], color=BLUE, alpha=shade, lw=0, label=label)
     if np.prod(axes.get_ylim()) < 0:
         axes.axhline(0, color=GREY, linewidth=0.8)
-    axes.set_ylabel(literal(units(backtest.settings["transform"])), fontsize=9)
+    axes.set_ylabel(literal(backtest.units), fontsize=9)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9, columnspacing=1)
-    label_quarters(axes)
+    label_periods(axes, backtest.calendar)
     return figure
 
 
@@ -80,7 +79,9 @@ def scores(backtest: Backtest, score: str = "rmse") -> Figure:
         marker = _MARKERS[_DASHES.index(look["linestyle"])]  # a model with one horizon has no line
         axes.plot(places, rows[score], marker=marker, markersize=4, label=literal(model), **look)
     axes.set_xticks(range(len(cells)), ["\n".join(map(str, cell)) for cell in cells])
-    axes.set_xlabel("Months to the quarter's last month" + ", and day" * (len(keys) > 1), fontsize=9)
+    axes.set_xlabel(
+        f"Months to the {backtest.calendar.noun}'s last month" + ", and day" * (len(keys) > 1), fontsize=9
+    )
     legend_below(figure, axes)
     return figure
 
@@ -93,10 +94,10 @@ def errors(backtest: Backtest, slot: Slot) -> Figure:
         _looks(backtest),
     )
     for model in (name for name in backtest.models if name in models):
-        quarters = pd.PeriodIndex(models[model]["period"]).asi8
-        axes.plot(quarters, losses(models[model], "mae").cumsum(), label=literal(model), **looks[model])
+        periods = pd.PeriodIndex(models[model]["period"]).asi8
+        axes.plot(periods, losses(models[model], "mae").cumsum(), label=literal(model), **looks[model])
     axes.set_ylim(bottom=0)
-    label_quarters(axes)
+    label_periods(axes, backtest.calendar)
     legend_below(figure, axes)
     return figure
 
@@ -117,7 +118,7 @@ def pit(backtest: Backtest, slot: Slot) -> Figure:
     axes.hist(values, bins, range=(0, 1), color=BLUE, rwidth=0.9)
     axes.axhline(len(values) / bins, color=INK, linestyle="--", linewidth=1, label="Calibrated")
     axes.set_xlim(0, 1)
-    axes.set_ylabel("Quarters", fontsize=9)
+    axes.set_ylabel(f"{backtest.calendar.noun.capitalize()}s", fontsize=9)
     axes.yaxis.get_major_locator().set_params(integer=True)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9)
     return figure

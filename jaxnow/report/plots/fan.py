@@ -6,25 +6,26 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from jaxnow.data.calendar import MONTHLY
 from jaxnow.report.plots.style import BLUE, GREY, INK, Plot, dates, literal, new_figure
 from jaxnow.results.result import Predictive, Result, forecast_table
 from jaxnow.results.units import units
 
-_QUARTERS_SHOWN = 12
+_PERIODS_SHOWN = 12
 _MONTHS_SHOWN = 60
 
 
 def draw_fan(axes: Any, history: pd.Series, predictive: Predictive) -> None:
-    """The last published quarters, and the bands of the coming ones, on `axes`."""
-    past, table = history.iloc[-_QUARTERS_SHOWN:], forecast_table(predictive)
+    """The last published periods, and the bands of the coming ones, on `axes`."""
+    past, table = history.iloc[-_PERIODS_SHOWN:], forecast_table(predictive)
     joined = pd.concat([pd.DataFrame(dict.fromkeys(table, past.iloc[-1:])), table])
-    quarters = pd.PeriodIndex(joined.index).asi8
+    periods = pd.PeriodIndex(joined.index).asi8
     axes.plot(pd.PeriodIndex(past.index).asi8, past, color=INK, marker="o", markersize=3.5, label="Published")
-    axes.plot(quarters, joined["mean"], color=BLUE, linestyle="--")
+    axes.plot(periods, joined["mean"], color=BLUE, linestyle="--")
     axes.plot(table.index.asi8, table["mean"], "o", color=BLUE, markersize=5, label="Mean")
     for low, high, shade, label in (("q16", "q84", 0.3, "68% band"), ("q05", "q95", 0.15, "90% band")):
         axes.fill_between(
-            quarters, joined[low], joined[high], color=BLUE, alpha=shade, linewidth=0, label=label
+            periods, joined[low], joined[high], color=BLUE, alpha=shade, linewidth=0, label=label
         )
     every = past.index.append(table.index)
     ticks = every[:: -max(len(every) // 7, 1)]
@@ -46,7 +47,7 @@ def fan(result: Result) -> Figure:
     axes.annotate(
         f"{mean:.2f}", (period.ordinal, mean), offset, textcoords="offset points", ha="center", weight="bold"
     )
-    axes.set_ylabel(literal(units(result.transform)), fontsize=9)
+    axes.set_ylabel(literal(result.units), fontsize=9)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)
     return figure
 
@@ -65,7 +66,7 @@ def monthly(result: Result) -> Figure:
         linewidth=0,
         label="90% band",
     )
-    axes.set_ylabel(literal(units(result.transform).replace("quarter", "month")), fontsize=9)
+    axes.set_ylabel(literal(units(result.transform, MONTHLY)), fontsize=9)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9)
     return figure
 

@@ -7,7 +7,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxnow.report.plots.style import BLUE, GREY, INK, PALETTE, Plot, dates, literal, new_figure
 from jaxnow.results.result import Result
-from jaxnow.results.units import units
 
 _MEMBERS_SHOWN = 15
 _FACTORS_SHOWN = 6
@@ -67,7 +66,7 @@ def members(result: Result) -> Figure:
     axes.axvspan(*pool.quantile([0.16, 0.84]), color=GREY, alpha=0.12, linewidth=0, label="Its 68% band")
     axes.set_yticks(range(len(rows)), list(map(_shortened, rows)))
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_xlabel(literal(units(result.transform)), fontsize=9)
+    axes.set_xlabel(literal(result.units), fontsize=9)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9)
     return figure
 

@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from jaxnow.analysis.backtest import Backtest
 from jaxnow.report.plots.slots import Slot
 from jaxnow.report.plots.style import BLUE, INK, literal, new_figure
-from jaxnow.report.plots.timeline import label_quarters
-from jaxnow.results.units import units
+from jaxnow.report.plots.timeline import label_periods
 
 _DENSITY_CELLS = 240
 _MOST_INDICATORS = 40
@@ -53,11 +52,11 @@ def model_density(backtest: Backtest, slot: Slot) -> Figure:
             pd.PeriodIndex(rows["period"]).asi8, rows["actual"], "o", color=INK, ms=2.5, label="Outcome"
         )
         axes.use_sticky_edges = False
-    ridges.set_ylabel(literal(units(backtest.settings["transform"]).partition(" (")[0]), fontsize=9)
+    ridges.set_ylabel(literal(backtest.units.partition(" (")[0]), fontsize=9)
     ridges.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize=9)
     cells.grid(visible=False)
     cells.set_xlim(quarters[0] - 0.5, quarters[-1] + 1)
-    label_quarters(cells)
+    label_periods(cells, backtest.calendar)
     return figure
 
 
@@ -71,7 +70,7 @@ def model_size(backtest: Backtest, slot: Slot) -> Figure:
         pd.PeriodIndex(rows["period"]).asi8, rows["expected_size"], color=BLUE, marker="o", markersize=3
     )
     axes.set_ylabel("Series beyond the core", fontsize=9)
-    label_quarters(axes)
+    label_periods(axes, backtest.calendar)
     return figure
 
 
@@ -94,7 +93,7 @@ def inclusion(backtest: Backtest, slot: Slot) -> Figure:
     figure.colorbar(image, location="bottom", shrink=0.6, aspect=35, label="Probability of inclusion")
     axes.set_yticks(range(len(ranked)), [literal(_shortened(str(name))) for name in ranked.index])
     axes.grid(visible=False)
-    label_quarters(axes)
+    label_periods(axes, backtest.calendar)
     return figure
 
 

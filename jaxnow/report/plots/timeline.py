@@ -1,4 +1,4 @@
-"""Axes and legends for plots through many quarters."""
+"""Axes and legends for plots through many periods."""
 
 from typing import Any
 
@@ -6,18 +6,22 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
+from jaxnow.data.calendar import Calendar
+
 _MOST_TICKS = 7
 _LEGEND_CHARACTERS = 60
 
 
-def label_quarters(axes: Any) -> None:
-    """Name the positions of an axis that counts quarters: by year, unless the span is short."""
+def label_periods(axes: Any, calendar: Calendar) -> None:
+    """Name the positions of an axis that counts periods: by year, unless the span is short."""
     first, last = axes.get_xlim()
-    step = next((step for step in (1, 2, 4, 8, 12, 20) if (last - first) / step <= _MOST_TICKS), 40)
+    steps = [step for step in (1, 2, 3, 6) if step < calendar.per_year and not calendar.per_year % step]
+    steps += [years * calendar.per_year for years in (1, 2, 3, 5, 10)]
+    step = next((step for step in steps if (last - first) / step <= _MOST_TICKS), steps[-1])
 
     def name(position: float, _: int) -> str:
-        quarter = pd.Period(ordinal=round(position), freq="Q")
-        return str(quarter if step < 4 else quarter.year)
+        period = pd.Period(ordinal=round(position), freq=calendar.code)
+        return str(period if step < calendar.per_year else period.year)
 
     axes.xaxis.set_major_locator(MultipleLocator(step))
     axes.xaxis.set_major_formatter(FuncFormatter(name))
