@@ -10,10 +10,12 @@ import pandas as pd
 
 from jaxnow.config import current
 from jaxnow.core.band_floor import with_band_floor
+from jaxnow.core.compounding import compounded
 from jaxnow.core.options import check_limits, check_types, spell
 from jaxnow.core.plausibility import result_warnings
 from jaxnow.core.preselect import preselect
 from jaxnow.data.dataset import Dataset
+from jaxnow.data.on_the_year import on_the_year
 from jaxnow.data.outliers import OutlierPolicy
 from jaxnow.data.panel import Panel, build_panel
 from jaxnow.errors import DataError, ModelError, OptionError, nearest
@@ -139,6 +141,8 @@ class Model:
             f"the method has no meaning for a target that is {data.calendar.adjective}, as {data.target} is. "
             "Use dfm or dma.",
         )
+        if yearly := on_the_year(data):
+            return compounded(Model.fit(self, yearly.data, previous), yearly, data)
         with session():
             panel = self.prepare(data)
             for name, _ in data.conditions:
@@ -174,6 +178,9 @@ class Model:
             history=data.by_period(data.target),
             transform=data.info[data.target].transform,
             label=data.label,
+            title=data.info[data.target].title,
+            unit=data.unit(data.target),
+            basis=data.basis,
             warnings=warnings,
         )
 

@@ -67,6 +67,8 @@ class Result(Estimate):
         history: the target's published periods.
         transform: the target's transformation, which gives the units.
         label: what every output must say about the data, such as that they are a sample.
+        title, unit: the target's, where the spec or the data tell more than its name and transformation.
+        basis: what the target's figures rest on, such as a deflator or jaxnow's seasonal adjustment.
         warnings: faults in the series that were used, and forecasts far outside the target's history.
     """
 
@@ -77,6 +79,9 @@ class Result(Estimate):
     transform: str = "level"
     label: str | None = None
     warnings: tuple[str, ...] = ()
+    title: str | None = None
+    unit: str | None = None
+    basis: str = "as published"
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -89,7 +94,7 @@ class Result(Estimate):
     @property
     def units(self) -> str:
         """What the figures are, in words."""
-        return units(self.transform, self.calendar)
+        return self.unit or units(self.transform, self.calendar)
 
     @property
     def forecasts(self) -> pd.DataFrame:

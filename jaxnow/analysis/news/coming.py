@@ -10,6 +10,7 @@ from jaxnow.analysis.news.subject import chosen_period, reaching
 from jaxnow.core.cached import cached_predictive
 from jaxnow.core.capabilities import Linear, Pooled
 from jaxnow.data import Dataset
+from jaxnow.data.on_the_year import OnTheYear, on_the_year
 from jaxnow.data.outliers.values import TUKEY_FAR_FENCES
 from jaxnow.progress import progress
 from jaxnow.registry import chosen_model
@@ -27,6 +28,8 @@ def upcoming(data: Dataset, model: Any, period: Any = None) -> pd.DataFrame:
     """
     model, period = chosen_model(model), chosen_period(data, period)
     data = reaching(data, period)
+    if yearly := on_the_year(data):
+        return _of_periods(yearly, model, period)
     coming, used = data.next_releases(), model.prepare(data).names
     own = (coming["series"] == data.target) & np.array(
         [str(when) == str(period) for when in coming["period"]]
@@ -44,6 +47,18 @@ def upcoming(data: Dataset, model: Any, period: Any = None) -> pd.DataFrame:
     coming["impact"] = coming["weight"].abs() * coming["surprise"]
     columns = ["series", "period", "date", "expected", "surprise", "weight", "impact"]
     return coming[columns].sort_values("impact", ascending=False, kind="stable", ignore_index=True)
+
+
+def _of_periods(yearly: OnTheYear, model: Any, period: pd.Period) -> pd.DataFrame:
+    """A figure on the year moves with each of its unpublished periods."""
+    periods = yearly.open_periods(period)
+    tables = [upcoming(yearly.data, model, own).set_index("series") for own in periods]
+    table = tables[-1]
+    # The first of them is missing from its own table: its release moves it one for one.
+    weights = sum(part["weight"].reindex(table.index, fill_value=1.0) for part in tables)
+    table["weight"] = yearly.slope(yearly.known(period)) * weights
+    table["impact"] = table["weight"].abs() * table["surprise"]
+    return table.reset_index().sort_values("impact", ascending=False, kind="stable", ignore_index=True)
 
 
 def _effects(model: Any, data: Dataset, period: pd.Period, coming: pd.DataFrame) -> np.ndarray:

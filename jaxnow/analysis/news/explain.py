@@ -12,6 +12,7 @@ from jaxnow.core.cached import cached_predictive
 from jaxnow.core.capabilities import Linear, Pooled, Reweighted
 from jaxnow.core.model import Model
 from jaxnow.data import Dataset
+from jaxnow.data.on_the_year import OnTheYear, on_the_year
 from jaxnow.errors import DataError, ModelError, OptionError
 from jaxnow.registry import chosen_model
 from jaxnow.runtime import session
@@ -57,7 +58,10 @@ def _impacts(
 ) -> tuple[float, float, pd.DataFrame]:
     """Both forecasts, and rows that add up: what the data do not explain is re-estimation or weights."""
     before, after = (cached_predictive(model, side)[period].mean for side in (old, new))
-    if isinstance(model, Pooled):
+    yearly = on_the_year(old), on_the_year(new)
+    if yearly[0] and yearly[1]:
+        rows = _of_periods(model, yearly[0], yearly[1], period, yearly[1].total((before + after) / 2))
+    elif isinstance(model, Pooled):
         rows = _of_members(model, old, new, period)
     else:
         rows = (kalman.kalman_impacts if isinstance(model, Linear) else refits.refit_impacts)(
@@ -69,12 +73,44 @@ def _impacts(
             {"series": ALL_SERIES, "kind": kind, "impact": reached - before - sum(r["impact"] for r in rows)}
         )
 
-    if isinstance(model, Reweighted):
+    if isinstance(model, Reweighted) and not all(yearly):
         with session():
             close("re-estimation", model.at_old_weights(model.prepare(old), new, period))
-    close("weights" if model.reweights else "re-estimation", after)
+    close("weights" if model.reweights and not all(yearly) else "re-estimation", after)
     table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(["actual", "expected", "weight"], float))
     return before, after, table.assign(period=pd.Series([row.get("period") for row in rows], dtype=object))
+
+
+def _of_periods(
+    model: Model, old: OnTheYear, new: OnTheYear, period: pd.Period, total: float
+) -> list[dict[str, Any]]:
+    """The news of a figure on the year is that of its single periods, linearised at their sum `total`."""
+    target, slope = new.data.target, new.slope(total)
+    rows: dict[tuple, dict[str, Any]] = {}
+    revision = new.known(period) - old.known(period)
+    for own in old.open_periods(period):
+        if own in new.data.periods:
+            found = _impacts(model, old.data, new.data, own)[2].to_dict("records")
+        else:
+            actual = new.data.by_period(target)[own]
+            expected = cached_predictive(model, old.data)[own].mean
+            revision -= actual
+            found = [
+                dict(
+                    zip(
+                        COLUMNS, (target, "release", actual - expected, own, actual, expected, 1), strict=True
+                    )
+                )
+            ]
+        for row in found:
+            if row["kind"] != "re-estimation":
+                key = row["series"], row["kind"], str(row["period"])
+                entry = rows.setdefault(key, row | {"impact": 0.0, "weight": 0.0})
+                entry["impact"] += slope * row["impact"]
+                entry["weight"] += slope * row["weight"]
+    if abs(revision) > 1e-9:
+        rows[target,] = {"series": target, "kind": "revision", "impact": slope * revision}
+    return list(rows.values())
 
 
 def _of_members(pool: Pooled, old: Dataset, new: Dataset, period: pd.Period) -> list[dict[str, Any]]:
