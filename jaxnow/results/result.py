@@ -1,6 +1,6 @@
 """What a model returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from jaxnow.errors import OptionError
 from jaxnow.files import StrPath
 from jaxnow.results.distributions import Distribution
 from jaxnow.results.growth import growth_table, quarterly_averages
+from jaxnow.results.responses import ResponseDraws
 from jaxnow.results.units import is_growth, units
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ class Estimate:
         tables: paths, weights and the like.
         posterior, coords: draws of a sampled model, and the labels of their dimensions.
         state: what a warm start at the next date needs.
+        responses: the draws from which `Result.impulse_responses` is made.
     """
 
     predictive: Predictive
@@ -56,6 +58,7 @@ class Estimate:
     coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     state: Mapping[str, np.ndarray] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    responses: ResponseDraws | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -142,6 +145,31 @@ class Result(Estimate):
             growth = self.growth()
             return {"growth": growth[~growth.index.str.endswith("annualised")]}
         return {"quarterly_average": self.quarterly_averages()}
+
+    def impulse_responses(
+        self,
+        horizon: int | None = None,
+        shocks: str | Iterable[str] | None = None,
+        series: str | Iterable[str] | None = None,
+        cumulative: bool = False,
+    ) -> pd.DataFrame:
+        """How each series moves after a shock of one standard deviation, in its transformed units.
+
+        Args:
+            horizon: the last month after the shock (quarter, in a quarterly VAR); by default two years.
+            shocks, series: some of the names in `responses.shocks` and `responses.series`; by default all.
+            cumulative: add up over the horizons, which turns growth rates into the change of the level.
+
+        Returns:
+            Mean, standard deviation and quantiles, by shock, series and horizon. The table's `attrs` state
+            the `identification` and what the `bands` cover.
+        """
+        if self.responses is None:
+            raise OptionError(
+                f"This result of {self.model} has no impulse responses. The VARs and the factor models "
+                "(dfm, two-step-dfm, tvp-dfm and sparse) give them."
+            )
+        return self.responses.table(QUANTILES, horizon, shocks, series, cumulative)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -16,6 +16,7 @@ import jaxnow
 from jaxnow.errors import DataError
 from jaxnow.files import atomic_path
 from jaxnow.results.distributions import from_arrays
+from jaxnow.results.responses import ResponseDraws
 from jaxnow.results.result import Predictive, Result, Variable
 from jaxnow.results.summary import jsonable
 
@@ -38,6 +39,11 @@ class _Writer:
 
     def predictive(self, predictive: Predictive) -> dict[str, Any]:
         return {str(period): self.named(part.to_arrays()) for period, part in predictive.items()}
+
+    def responses(self, draws: ResponseDraws) -> dict[str, Any]:
+        arrays = {name: value for name, value in vars(draws).items() if isinstance(value, np.ndarray)}
+        facts = {name: value for name, value in vars(draws).items() if name not in arrays}
+        return {"arrays": self.named(arrays), "facts": facts}
 
     def column(self, values: pd.Index | pd.Series) -> dict[str, Any]:
         if isinstance(values.dtype, pd.PeriodDtype):
@@ -64,6 +70,9 @@ class _Reader:
 
     def predictive(self, stored: dict[str, Any]) -> Predictive:
         return {pd.Period(period): from_arrays(self.named(part)) for period, part in stored.items()}
+
+    def responses(self, stored: dict[str, Any]) -> ResponseDraws:
+        return ResponseDraws(**stored["facts"] | self.named(stored["arrays"]))
 
     def column(self, stored: dict[str, Any]) -> Any:
         if "periods" in stored:
@@ -107,6 +116,7 @@ def save(result: Result, folder: Path) -> Path:
         "posterior": {name: [dims, write.array(values)] for name, (dims, values) in result.posterior.items()},
         "coords": {name: list(labels) for name, labels in result.coords.items()},
         "state": write.named(result.state),
+        "responses": result.responses and write.responses(result.responses),
     }
     text = np.frombuffer(json.dumps(jsonable(description)).encode(), np.uint8)
     with atomic_path(folder / RESULT_FILE) as partial:
@@ -146,6 +156,7 @@ def load(folder: Path) -> Result:
             name: Variable(tuple(dims), arrays[key]) for name, (dims, key) in stored["posterior"].items()
         },
         state=read.named(stored["state"]),
+        responses=stored.get("responses") and read.responses(stored["responses"]),
         notes=tuple(stored["notes"]),
         warnings=tuple(stored.get("warnings", ())),
         **stored.get("words", {}),

@@ -8,7 +8,7 @@ from jaxnow.errors import OptionError, nearest
 from jaxnow.report.plots.style import Plot
 from jaxnow.results.result import Result
 
-_FAMILIES = ("fan", "tvp", "midas", "sparse", "var", "chains", "suite")
+_FAMILIES = ("fan", "tvp", "midas", "sparse", "var", "responses", "chains", "suite")
 
 
 def available(result: Result) -> dict[str, Plot]:
