@@ -10,6 +10,7 @@ from jaxnow.cache import Arrays, cached_arrays, content_key
 from jaxnow.config import current
 from jaxnow.core.identity import is_built_in, options_of, outside_inputs
 from jaxnow.core.model import Model
+from jaxnow.core.plausibility import unchecked
 from jaxnow.data.dataset import Dataset
 from jaxnow.results.distributions import from_arrays, prefixed, unprefixed
 from jaxnow.results.result import Predictive
@@ -63,7 +64,8 @@ def cached_forecast(model: Model, data: Dataset) -> Forecast:
     """The forecast of `model.fit(data)`, kept on disk unless the model's code is the user's own."""
 
     def fitted() -> Forecast:
-        result = model.fit(data)
+        with unchecked():
+            result = model.fit(data)
         return Forecast(result.predictive, tuple(note for note in result.notes if note not in data.notes))
 
     def compute() -> Arrays:
