@@ -34,7 +34,7 @@ def inspect(
     encoding: options.Encoding = None,
 ) -> None:
     """Show what was read and how, and warn of what spoils a nowcast."""
-    from jaxnow.data import checks, inspection
+    from jaxnow.data import checks, descriptions, inspection
 
     if export is not None and export.exists():
         if export.is_dir():
@@ -48,7 +48,7 @@ def inspect(
     if export is not None:
         write_csv(inspection.long_table(dataset, values), export)
     facts, faults = inspection.overview(dataset), checks.warnings(dataset)
-    console.notes(dataset.reading_notes)
+    console.notes([*dataset.reading_notes, *descriptions.notes(dataset.members)])
     if as_json:
         rows = [
             {**row, "warnings": faults.get(row["series"], [])}

@@ -1,5 +1,9 @@
 """The last check on an answer: is it anything like the target's own history?"""
 
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+
 import numpy as np
 import pandas as pd
 
@@ -16,10 +20,23 @@ _WIDE = 2.5
 _EXTREME_INPUT = 4.0
 _SD_PER_IQR = 1 / 1.349
 _MOST_NAMED = 4
+_CHECKING = ContextVar("checking", default=True)
+
+
+@contextlib.contextmanager
+def unchecked() -> Iterator[None]:
+    """Fits inside get no warnings. For the many whose result nobody sees, as those of a track record."""
+    token = _CHECKING.set(False)
+    try:
+        yield
+    finally:
+        _CHECKING.reset(token)
 
 
 def result_warnings(predictive: Predictive, panel: Panel) -> tuple[str, ...]:
     """What is implausible in the forecasts, then what is wrong with the series that they used."""
+    if not _CHECKING.get():
+        return ()
     return (*_implausible(predictive, panel), *brief_warnings(panel.data, panel.names))
 
 

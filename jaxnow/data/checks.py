@@ -10,23 +10,22 @@ import numpy as np
 
 from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, day_number, last_day, last_month, period_of
 from jaxnow.data.dataset import Dataset
+from jaxnow.data.descriptions import doubts
 from jaxnow.data.messages import listing
+from jaxnow.data.seasonal.detection import has_pattern
 from jaxnow.data.series import Member
 from jaxnow.data.suspects import LOCKDOWN_MONTHS, Suspect, spoilt_periods, suspects
 from jaxnow.data.transforms import LEVELS
 
-# The 99.95% points of χ² with 11 and 3 degrees of freedom: a panel holds hundreds of series.
-_SEASONAL_EVIDENCE = {12: 33.1, 4: 17.7}
-_SEASONAL_SHARE = 0.3
 _SEASONAL_YEARS = 15
 _TREND_CORRELATION = 0.8
 _RANDOM_WALK_PERSISTENCE = 0.988
 _STEP_IN_LARGE_CHANGES = 5.0
 _STEP_IN_NEARBY_CHANGES = 4.0
-_SHIFT_IN_DEVIATIONS = 3.0
+# In standard deviations. A recession shifts the mean of changes by several, and is no break.
+_SHIFT_OF_LEVELS, _SHIFT_OF_CHANGES = 3.0, 8.0
 _NEARBY = 6
 _MOST_BRIEF_WARNINGS = 8
-_LEFT_OUT = "Models treat it as missing, unless outliers=none."
 _LINK = "If the base, unit or definition changed, link the two parts or start after it."
 
 _FOUND: WeakKeyDictionary[Dataset, dict[str, list[str]]] = WeakKeyDictionary()
@@ -80,6 +79,7 @@ def _faults(member: Member, own: list[Suspect], months: Ints, column: Floats, to
     yield from _timing(member, today)
     if member.newest is None or not len(months):
         return
+    yield from doubts(member)
     seen = ~np.isnan(column)
     periods, values = months[seen] // MONTHS_IN[member.frequency], column[seen]
     spoilt = [spoilt_periods(suspect, member) for suspect in own]
@@ -94,24 +94,25 @@ def _faults(member: Member, own: list[Suspect], months: Ints, column: Floats, to
 
 
 def _described(alike: list[Suspect], frequency: str) -> str:
-    """One sentence on the suspect values of one kind in one series."""
+    """What is wrong with the suspect values of one kind in one series, and what becomes of them."""
     last = alike[-1]
     when = _spans(sorted(period for suspect in alike for period in suspect.periods), frequency)
     if last.kind == "rebasing":
-        return (
-            f"break in level in {when}, from {last.expected:g} to {last.value:g}, as after a rebasing. {_LINK} "
-            "Models treat the jump as missing, unless outliers=none."
+        fault = (
+            f"break in level in {when}, from {last.expected:g} to {last.value:g}, like a rebasing. {_LINK}"
         )
-    if last.kind == "carried forward":
-        return f"carried forward: the values of {when} repeat the one beside them. Leave unpublished cells empty. {_LEFT_OUT}"
-    if last.kind == "placeholder":
-        return f"stray value: 0 in {when} looks like a placeholder. Leave the cell empty in place of a zero. {_LEFT_OUT}"
-    cause = (
-        "looks like a slipped decimal point" if last.kind == "decimal point" else "is far from its neighbours"
-    )
-    where = _spans(list(last.periods), frequency)
-    also = f" In all: {when}." if len(alike) > 1 else ""
-    return f"stray value: {last.value:g} in {where}, beside {last.expected:g}, {cause}.{also} Correct it. {_LEFT_OUT}"
+    elif last.kind == "carried forward":
+        fault = f"carried forward: the same value is repeated in {when}. Leave unpublished cells empty."
+    elif last.kind == "placeholder":
+        fault = f"stray value: 0 in {when} looks like a placeholder. Leave cells empty, and not zero."
+    else:
+        cause = "a slipped decimal point" if last.kind == "decimal point" else "a mistake"
+        fault = (
+            f"stray value: {last.value:g} in {_spans(list(last.periods), frequency)}, beside "
+            f"{last.expected:g}, looks like {cause}. Correct it{f', and all of {when}' * (len(alike) > 1)}."
+        )
+    left_out = "the jump" if last.kind == "rebasing" else "it"
+    return f"{fault} Models treat {left_out} as missing, unless outliers=none."
 
 
 def _spans(periods: list[int], frequency: str) -> str:
@@ -151,8 +152,12 @@ def _shape(member: Member, periods: Ints, values: Floats, own: list[Suspect]) ->
         in_levels and _is_seasonal(periods[1:], np.diff(values), member.per_year)
     )
     if seasonal:
-        yield 'seasonal pattern. Use the seasonally adjusted series, or transform = "yoy".'
-    shift = _shift_in_mean(periods, values)
+        yield (
+            "seasonal pattern left after its adjustment. Use the publisher's adjusted series."
+            if member.seasonal
+            else "seasonal pattern. Use the seasonally adjusted series, or say seasonal = true in a spec."
+        )
+    shift = _shift_in_mean(periods, values, _SHIFT_OF_LEVELS if in_levels else _SHIFT_OF_CHANGES)
     step = None if own else _step_in_level(member, int(periods[0]))
     rebased = any(suspect.kind == "rebasing" for suspect in own)
     if not rebased and (period := shift if step is None else step) is not None:
@@ -185,16 +190,8 @@ def _median(values: Floats) -> float:
 
 
 def _is_seasonal(periods: Ints, values: Floats, per_year: int) -> bool:
-    """Kruskal and Wallis's test across the months of the year, where the pattern is also large."""
-    if per_year not in _SEASONAL_EVIDENCE:
-        return False
     recent = slice(-_SEASONAL_YEARS * per_year, None)
-    seasons, centred = periods[recent] % per_year, _centred_ranks(values[recent])
-    if not centred.any():
-        return False
-    counts = np.maximum(np.bincount(seasons), 1)
-    share = (np.bincount(seasons, centred) ** 2 / counts).sum() / (centred**2).sum()
-    return bool(share > _SEASONAL_SHARE and share * (len(centred) - 1) > _SEASONAL_EVIDENCE[per_year])
+    return has_pattern(periods[recent], values[recent], per_year)
 
 
 def _has_trend(values: Floats, per_year: int, seasonal: bool) -> bool:
@@ -212,8 +209,10 @@ def _has_trend(values: Floats, per_year: int, seasonal: bool) -> bool:
 
 def _step_in_level(member: Member, start: int) -> int | None:
     """One huge change among calm ones. A crisis has large neighbours, and is no break."""
-    periods, values = member.history.observations()
-    periods, values = periods[periods >= start - 1], values[periods >= start - 1]
+    first, levels = member.prepared()
+    periods = first + np.arange(len(levels))
+    used = (periods >= start - 1) & ~np.isnan(levels)
+    periods, values = periods[used], levels[used]
     if len(values) < 4:
         return None
     changes = np.diff(np.log(values) if values.min() > 0 and member.transform != "diff" else values)
@@ -233,7 +232,7 @@ def _step_in_level(member: Member, start: int) -> int | None:
     )
 
 
-def _shift_in_mean(periods: Ints, values: Floats) -> int | None:
+def _shift_in_mean(periods: Ints, values: Floats, deviations: float) -> int | None:
     """The split into two parts with the most different means, if the gap opens all at once."""
     if len(values) < 4 * _NEARBY:
         return None
@@ -242,7 +241,8 @@ def _shift_in_mean(periods: Ints, values: Floats) -> int | None:
     where = int(before[(totals**2 / (before * (len(values) - before))).argmax()])
     early, late = values[:where], values[where:]
     gap = _median(late) - _median(early)
-    spread = np.concatenate([early - early.mean(), late - late.mean()]).std()
     jump = _median(late[:3]) - _median(early[-3:])
-    sudden = jump * gap > 0.6 * gap**2 and (late[0] - early[-1]) * gap > 0.4 * gap**2
-    return int(periods[where]) if abs(gap) > _SHIFT_IN_DEVIATIONS * spread and sudden else None
+    if jump * gap <= 0.6 * gap**2 or (late[0] - early[-1]) * gap <= 0.4 * gap**2:
+        return None
+    spread = np.concatenate([early - early.mean(), late - late.mean()]).std()
+    return int(periods[where]) if abs(gap) > deviations * spread else None

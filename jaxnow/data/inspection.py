@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxnow.data.calendar import FREQUENCY_NAMES, MONTHS_IN, period_index, period_of
 from jaxnow.data.dataset import Dataset
+from jaxnow.data.descriptions import basis
 from jaxnow.data.series import Member
 from jaxnow.errors import OptionError, nearest
 
@@ -32,6 +33,11 @@ def _facts(member: Member) -> dict[str, object]:
         "gaps": int((np.diff(periods) - 1).sum()),
         "transform": member.transform,
         "transform_assumed": not member.codes,
+        "form": member.reading.form,
+        "cumulative": member.reading.cumulative,
+        "seasonal": member.seasonal,
+        "basis": basis(member),
+        "unit": member.unit,
         "lag_days": member.info.lag_days if len(periods) else None,
         "timing": member.timing,
         "vintages": len(member.history) if member.timing == "vintages" else 1,

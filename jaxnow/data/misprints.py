@@ -103,9 +103,8 @@ def _zeros(values: Floats) -> Iterator[Misprint]:
         large = _large(np.diff(around))
         at_an_end = first == 0 or stop == len(values)
         # A volatile amount is never many changes from zero, but it never comes close either.
-        stays_away = (
-            at_an_end and len(edges) <= 2 and others.min() > 0 and around.min() > max(around.max() / 8, 5)
-        )
+        amount = others.min() > 0 and around.min() > max(around.max() / 8, 5)
+        stays_away = at_an_end and len(edges) <= 2 and amount
         far = np.abs(beside).min() > _ZERO * large and (near * near[0] > 0).all()
         if large and (far or stays_away):
             yield Misprint("placeholder", first, stop, float(beside[0]), True, False)

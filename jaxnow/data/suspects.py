@@ -17,12 +17,14 @@ import pandas as pd
 from jaxnow.data import misprints, repeats
 from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, last_month
 from jaxnow.data.dataset import Dataset
+from jaxnow.data.forms import GROWTH_RATES
 from jaxnow.data.misprints import Misprint
 from jaxnow.data.series import Member
 from jaxnow.data.transforms import lags_needed
 
 # From March to June 2020 series really did fall to zero, or rise tenfold.
 LOCKDOWN_MONTHS = range(602, 606)
+_ON_THE_YEAR = ("yoy", "diff_year")
 _UNSETTLED = 3.0
 _SHARE_UNSETTLED = 0.2
 
@@ -71,26 +73,45 @@ def spoilt_periods(suspect: Suspect, member: Member) -> Ints:
     if suspect.kind == "rebasing":
         offsets = np.arange(max(lags, 1))
     else:
-        offsets = np.array([0, lags]) if member.transform == "yoy" else np.arange(lags + 1)
+        offsets = np.array([0, lags]) if member.transform in _ON_THE_YEAR else np.arange(lags + 1)
+    if member.reading.cumulative:
+        # A total enters two flows.
+        offsets = np.append(offsets, offsets + 1)
     return np.unique(np.add.outer(suspect.periods, offsets))
 
 
 def _search(members: Mapping[str, Member]) -> Iterator[Suspect]:
     observed = {name: member.history.observations() for name, member in members.items()}
-    found = {name: misprints.search(values) for name, (_, values) in observed.items()}
-    for name, (periods, values) in observed.items():
+    comparable = {name: _comparable(members[name], *pair) for name, pair in observed.items()}
+    found = {name: misprints.search(values) for name, (_, values) in comparable.items()}
+    wrong: dict[str, set[int]] = {name: set() for name in members}
+    for name, (periods, values) in comparable.items():
         for misprint in found[name]:
-            months = _months(periods[misprint.first], members[name].frequency)
-            if not _is_event(misprint, months, _moves_of_others(name, months, members, observed, found)):
-                cells = tuple(periods[misprint.first : misprint.stop].tolist())
-                yield Suspect(name, misprint.kind, cells, float(values[misprint.first]), misprint.expected)
+            cells = tuple(periods[misprint.first : misprint.stop].tolist())
+            months = _months(cells[0], members[name].frequency)
+            wrong[name].update(cells)
+            if not _is_event(misprint, months, _moves_of_others(name, months, members, comparable, found)):
+                written = float(observed[name][1][observed[name][0].searchsorted(cells[0])])
+                beside = misprint.expected * (written / values[misprint.first] if written else 1)
+                yield Suspect(name, misprint.kind, cells, written, float(beside))
     for frequency in dict.fromkeys(member.frequency for member in members.values()):
         alike = {name: observed[name] for name in members if members[name].frequency == frequency}
         for name, kind, first, stop in repeats.search(alike):
             periods, values = observed[name]
-            if not any(other.first < stop and first < other.stop for other in found[name]):
-                value = float(values[first])
-                yield Suspect(name, kind, tuple(periods[first:stop].tolist()), value, value)
+            cells = tuple(periods[first:stop].tolist())
+            if wrong[name].isdisjoint(cells):
+                yield Suspect(name, kind, cells, float(values[first]), float(values[first]))
+
+
+def _comparable(member: Member, periods: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The values as published, but with totals of several periods as means, so that neighbours are alike."""
+    reading = member.reading
+    if not (reading.cumulative or reading.split_opening) or reading.form in GROWTH_RATES:
+        return periods, values
+    elapsed = (periods - reading.opening) % member.per_year + 1
+    kept = (elapsed > 1) | (not reading.split_opening)
+    spanned = elapsed if reading.cumulative else np.where(elapsed == 2, 2, 1)
+    return periods[kept], (values / spanned)[kept]
 
 
 def _months(period: int, frequency: str) -> range:

@@ -101,7 +101,9 @@ def test_each_fault_gets_its_warning_and_no_other(fault):
     noise = np.random.default_rng(0).normal(size=len(MONTHS))
     index = 100 * np.exp(np.cumsum(0.004 + 0.008 * noise))
     frame = pd.DataFrame({"sound": index, "spoilt": spoil(index, noise)}, MONTHS)
-    found = checks.warnings(jn.load(frame, series={"sound": "dlog", "spoilt": transform}))
+    found = checks.warnings(
+        jn.load(frame, series={"sound": "dlog", "spoilt": {"transform": transform, "seasonal": False}})
+    )
     assert list(found) == ["spoilt"]
     assert [text[: len(fault)] for text in found["spoilt"]] == [fault]
 

@@ -12,7 +12,7 @@ MONTHS = pd.period_range("2008-04", "2020-03", freq="M")
 
 
 def figure(period):
-    return period.year + period.month / 100
+    return 1000 + period.asfreq("M").ordinal / 4
 
 
 def written(tmp_path, header, label, periods=QUARTERS, month="MAR"):
