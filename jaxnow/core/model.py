@@ -22,7 +22,7 @@ from jaxnow.errors import DataError, ModelError, OptionError, nearest
 from jaxnow.results.distributions import normal
 from jaxnow.results.result import Estimate, Predictive, Result
 from jaxnow.results.summary import jsonable
-from jaxnow.runtime import session
+from jaxnow.runtime import placed, session
 
 IN_FLOAT64 = "is not reliable in float32, so it ran in float64."
 
@@ -107,6 +107,11 @@ class Model:
         """The option `outliers`, with any rule that the family adds."""
         return self.outliers
 
+    @property
+    def items_at_once(self) -> int:
+        """How many models or chains it runs side by side. `device="auto"` sends many to an accelerator."""
+        return 1
+
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         """Forecast `panel.target` in each of `panel.periods`. `previous` allows a warm start."""
         raise NotImplementedError
@@ -143,7 +148,7 @@ class Model:
         )
         if yearly := on_the_year(data):
             return compounded(Model.fit(self, yearly.data, previous), yearly, data)
-        with session():
+        with placed(self.items_at_once), session():
             panel = self.prepare(data)
             for name, _ in data.conditions:
                 self.require(
