@@ -153,3 +153,21 @@ def test_the_league_has_an_episode_in_2020_and_none_in_2010_to_2019_or_2022(shar
         assert not any(2010 <= month.year < 2020 for month in panel.episode_months)
         # Even a forecast of no growth at all is covered, by a band of the outcome's order.
         assert 0.35 < sd_floors(panel, panel.periods)[pd.Period(period)] / abs(growth[period]) < 1.25
+
+
+def test_quarterly_indicators_bear_out_the_target():
+    _, gdp = economy(0)
+    frame = pd.DataFrame({"gdp": gdp, "hours": gdp + np.random.default_rng(0).normal(0, 0.3, len(gdp))})
+    frame.loc["2010Q1":"2010Q2"] = [[-12, -11], [11, 13]]
+    panel = build_panel(jn.load(frame, target="gdp", transform="level"), outliers="episodes")
+    assert describe(panel.episode_months) == "2010-01 to 2010-06"
+    assert panel.estimation_sample.loc["2010-01":"2010-06"].isna().all(axis=None)
+
+
+def test_a_monthly_target_has_episodes_and_a_floor_that_fades_by_month():
+    monthly, _ = economy(3, fall=12)
+    monthly = monthly[:EVENT].assign(x0=monthly["x0"][: EVENT - 1])
+    panel = build_panel(jn.load(monthly.cumsum() + 500, target="x0", transform="diff"))
+    floors = sd_floors(panel, panel.periods)
+    assert list(panel.current_episode) == [EVENT] == list(panel.periods[:1])
+    assert floors[EVENT + 1] == pytest.approx(0.8 * floors[EVENT]) and floors[EVENT] > 5
