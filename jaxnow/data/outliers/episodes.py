@@ -18,7 +18,7 @@ from jaxnow.data.suspects import suspect_cells, suspects
 from jaxnow.data.transforms import LEVELS
 
 PERSISTENCE = 0.8
-"""What is left of a surprise's size a month later: the estimate of Lenza and Primiceri (2020)."""
+"""What is left of a surprise's size a month later."""
 FADED = 0.25
 """The excess variance, as a share of the usual one, below which an episode is over."""
 
