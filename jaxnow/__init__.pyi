@@ -17,7 +17,7 @@ from .models.tvp import DMA, TVPDFM
 from .models.var import VAR
 from .registry import parse_model
 from .report import write_report
-from .report.plots import plot
+from .report.plots.catalogue import plot
 from .results.distributions import Draws, NormalMixture, normal
 from .results.result import Estimate, Result, load_result
 

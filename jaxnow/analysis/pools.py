@@ -7,7 +7,6 @@ from the members' earlier forecasts and the outcomes as they were known at that 
 import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Iterator
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.analysis.backtest import Backtest
-from jaxnow.analysis.backtest.pieces import scores, summary
+from jaxnow.analysis.backtest.origin_results import scores, summary
 from jaxnow.combine.pooled import PastDensity, ScoredPeriod, combine
 from jaxnow.core.track_record import counted_outcomes
 from jaxnow.data import Dataset
@@ -24,6 +23,7 @@ from jaxnow.data.panel import Panel, build_panel
 from jaxnow.errors import DataError, OptionError
 from jaxnow.files import StrPath, write_csv
 from jaxnow.progress import progress
+from jaxnow.results import plot_registry
 from jaxnow.results.distributions import Distribution, average_quantiles, normal
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Pools:
 
     def plot(self, series: str | None = None, horizon: int | None = None) -> "Figure":
         """The optimal weights through time: by default for the target, at the horizon nearest to 0."""
-        return import_module("jaxnow.report.plots.var").pool_weights(self, series, horizon)
+        return plot_registry.draw("pools", self, series, horizon)
 
     def save(self, folder: StrPath) -> Path:
         """Write the backtest, with the pools' rows in forecasts.csv, and pool_weights.csv."""

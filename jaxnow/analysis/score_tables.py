@@ -1,11 +1,12 @@
 """Score tables by model and horizon, from a backtest's forecasts, always on common origins."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxnow.analysis.common_sample import common_origins, paired
 from jaxnow.data.calendar import Calendar
 from jaxnow.errors import OptionError, nearest
 from jaxnow.scoring.scores import coverage, mse_over_variance, quantile_score
@@ -22,22 +23,6 @@ RELATIVE_SCORES = (
     *("relative_rmse", "p_rmse", "relative_mae", "p_mae", "relative_crps", "p_crps"),
     *("log_score_difference", "p_log_score"),
 )
-
-Cell = tuple[int, int]  # horizon and day of the month
-
-
-def common_origins(forecasts: pd.DataFrame) -> Iterator[tuple[Cell, dict[str, pd.DataFrame]]]:
-    """For each horizon and day, each model's rows on the quarters that all of them forecast.
-
-    A model with no forecast at all at that horizon and day is left out of it.
-    """
-    scored = forecasts.dropna(subset=["mean", "actual"])
-    scored = scored.sort_values(["horizon", "day", "period"], ascending=[False, True, True])
-    for _, cell in scored.groupby(["horizon", "day"], sort=False):
-        complete = cell.groupby("period")["model"].transform("size") == cell["model"].nunique()
-        if complete.any():
-            rows = {str(model): part for model, part in cell[complete].groupby("model")}
-            yield (int(cell["horizon"].iloc[0]), int(cell["day"].iloc[0])), rows
 
 
 def losses(rows: pd.DataFrame, score: str) -> np.ndarray:
@@ -61,8 +46,8 @@ def score_table(forecasts: pd.DataFrame, relative_to: str | None = None) -> pd.D
     for (horizon, day), models in common_origins(forecasts):
         for model, rows in models.items():
             table[model, horizon, day] = _absolute(rows)
-            if relative_to in models:
-                table[model, horizon, day] |= _relative(rows, models[relative_to], horizon)
+            if relative_to in models and len((both := paired(rows, models[relative_to]))[0]):
+                table[model, horizon, day] |= _relative(*both, horizon)
     columns = SCORES if relative_to is None else SCORES + RELATIVE_SCORES
     return _indexed(table, columns, forecasts)
 
@@ -75,8 +60,8 @@ def comparison_table(
         raise OptionError(f"lags must be 0 or more, not {lags}.")
     table = {}
     for (horizon, day), models in common_origins(forecasts):
-        if model in models and rival in models:
-            own, other = losses(models[model], score), losses(models[rival], score)
+        if model in models and rival in models and len((both := paired(models[model], models[rival]))[0]):
+            own, other = (losses(rows, score) for rows in both)
             test = diebold_mariano(own, other, steps=_steps(horizon, models[model]), lags=lags)
             difference = {"n": len(own), "difference": np.mean(own - other)}
             table[model, horizon, day] = difference | test._asdict()
@@ -85,12 +70,14 @@ def comparison_table(
 
 
 def confidence_table(forecasts: pd.DataFrame, score: str, level: float, seed: int) -> pd.DataFrame:
-    """The model confidence set at each horizon, among the models that have `score`."""
+    """The model confidence set at each horizon, among the models that have `score` in every period."""
     if not 0 < level < 1:
         raise OptionError(f"level must lie between 0 and 1, such as 0.9, not {level}.")
     forecasts = forecasts[np.isfinite(losses(forecasts, score))]
     table = {}
     for (horizon, day), models in common_origins(forecasts):
+        longest = max(map(len, models.values()))
+        models = {model: rows for model, rows in models.items() if len(rows) == longest}
         matrix = np.column_stack([losses(rows, score) for rows in models.values()])
         p_values = model_confidence_set(matrix, seed=seed)
         for model, own, p_value in zip(models, matrix.T, p_values, strict=True):

@@ -11,7 +11,7 @@ import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from jaxnow.analysis.backtest.schedule import Schedule, horizon_of, whole_numbers
+from jaxnow.analysis.backtest.schedule import OriginSchedule, horizon_of, whole_numbers
 from jaxnow.cache import Arrays
 from jaxnow.core.cached import fit_key, kept_under
 from jaxnow.data import Dataset
@@ -108,7 +108,7 @@ def tune(
     outcomes = data.outcomes(data.target, actual).drop(list(left_out), errors="ignore")
     last = data.periods[0] - 1 if end is None else data.calendar.parse(end, "end")
     first = last - (_DEFAULT_QUARTERS - 1) if start is None else data.calendar.parse(start, "start")
-    schedule = Schedule(
+    schedule = OriginSchedule(
         first, last, tuple(whole_numbers(days, "days")), tuple(whole_numbers(horizons, "horizons"))
     )
     errors, failures = _errors(data, chosen, grid, schedule, outcomes)
@@ -145,7 +145,7 @@ def _with(model: TimeVarying, point: Sequence[Any]) -> TimeVarying:
 
 
 def _errors(
-    data: Dataset, model: TimeVarying, grid: np.ndarray, schedule: Schedule, outcomes: pd.Series
+    data: Dataset, model: TimeVarying, grid: np.ndarray, schedule: OriginSchedule, outcomes: pd.Series
 ) -> tuple[dict[tuple[int, int], list[np.ndarray]], list[str]]:
     """The grid's errors by horizon and day, and why any origin failed."""
     errors: dict[tuple[int, int], list[np.ndarray]] = {}

@@ -1,27 +1,29 @@
 """The `jaxnow` command."""
 
 import sys
-from importlib import import_module
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import jaxnow
+from jaxnow.cli import backtest, devices, diagnose, download, init, inspect, news, nowcast, report, tune
 from jaxnow.cli.console import fail
+from jaxnow.cli.groups import with_groups
 from jaxnow.config import own_process
 from jaxnow.errors import JaxnowError
 
-COMMANDS = (
-    "nowcast",
-    "news",
-    "backtest",
-    "report",
-    "inspect",
-    "init",
-    "download",
-    "tune",
-    "diagnose",
-    "devices",
+COMMANDS: tuple[Callable[..., None], ...] = (
+    nowcast.nowcast,
+    news.news,
+    backtest.backtest,
+    report.report,
+    inspect.inspect,
+    init.init,
+    download.download,
+    tune.tune,
+    diagnose.diagnose,
+    devices.devices,
 )
 _USAGE_ERROR = 2
 
@@ -33,8 +35,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name in COMMANDS:
-    app.command(_name)(getattr(import_module(f"jaxnow.cli.{_name}"), _name))
+for _command in COMMANDS:
+    app.command(_command.__name__)(with_groups(_command))
 
 
 def _show_version(wanted: bool) -> None:

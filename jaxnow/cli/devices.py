@@ -1,18 +1,18 @@
 """`jaxnow devices`."""
 
 from jaxnow.cli import console, options
+from jaxnow.cli.groups import MachineFlags
 
 
 def devices(
-    device: options.Device = "auto",
-    precision: options.Precision = 64,
-    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
+    *,
+    machine: MachineFlags,
 ) -> None:
     """Say where models will run, and why."""
     from jaxnow.runtime.overview import describe, overview
 
-    with options.running(device, precision, scheduler):
+    with machine.running():
         found = overview()
     if as_json:
         console.show_json(found)

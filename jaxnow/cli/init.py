@@ -6,20 +6,19 @@ from typing import Annotated
 from typer import Argument, Option
 
 from jaxnow.cli import console, options
+from jaxnow.cli.groups import DataFlags
+from jaxnow.config import settings
 from jaxnow.errors import OptionError
 from jaxnow.files import write_text
 
 
 def init(
     data: Annotated[list[Path], Argument(metavar="DATA...", help="Data files, folders or archives.")],
-    target: options.Target = None,
-    series: options.Series = None,
     out: Annotated[Path, Option(metavar="FILE.toml", help="Where to write the spec.")] = Path("jaxnow.toml"),
     force: Annotated[bool, Option("--force", help="Replace a spec that is already there.")] = False,
     no_cache: options.NoCache = False,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: DataFlags,
 ) -> None:
     """Write a commented spec for your files, ready to edit."""
     from jaxnow.data.template import spec_text
@@ -32,8 +31,7 @@ def init(
         raise OptionError(f"The name of a spec must end in .toml, and {out} does not.")
     if out.exists() and not force:
         raise OptionError(f"{out} already exists. Name another file with --out, or replace it with --force.")
-    dialect = {"date_order": date_order, "decimal": decimal, "encoding": encoding}
-    with options.running(no_cache=no_cache):
-        dataset = options.load_data(data, target, series, **dialect)
-    write_text(out, spec_text(dataset, data, out.parent, dialect))
+    with settings(cache=not no_cache):
+        dataset = reading.load(data)
+    write_text(out, spec_text(dataset, data, out.parent, reading.dialect))
     console.show(f"Wrote {out} with {len(dataset.members)} series. Edit it, then run: jaxnow nowcast {out}")

@@ -9,6 +9,8 @@ from rich.text import Text
 from typer import Option
 
 from jaxnow.cli import console, options
+from jaxnow.cli.groups import DataFlags
+from jaxnow.config import settings
 from jaxnow.errors import OptionError
 from jaxnow.files import write_csv
 
@@ -18,8 +20,6 @@ if TYPE_CHECKING:
 
 def inspect(
     data: options.Data = None,
-    target: options.Target = None,
-    series: options.Series = None,
     as_of: options.AsOf = None,
     export: Annotated[
         Path | None, Option(metavar="FILE.csv", help="Write the values as series, period, value.")
@@ -29,9 +29,8 @@ def inspect(
     ] = "read",
     as_json: options.Json = False,
     no_cache: options.NoCache = False,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: DataFlags,
 ) -> None:
     """Show what was read and how, and warn of what spoils a nowcast."""
     from jaxnow.data import checks, descriptions, inspection
@@ -41,10 +40,8 @@ def inspect(
             raise OptionError(f"--export needs a file name, and {export} is a folder.")
         if any(path.exists() and path.samefile(export) for path in data or ()):
             raise OptionError(f"--export would overwrite the data in {export}. Give it another name.")
-    with options.running(no_cache=no_cache):
-        dataset = options.load_data(
-            data, target, series, as_of, date_order=date_order, decimal=decimal, encoding=encoding
-        )
+    with settings(cache=not no_cache):
+        dataset = reading.load(data, as_of)
     if export is not None:
         write_csv(inspection.long_table(dataset, values), export)
     facts, faults = inspection.overview(dataset), checks.warnings(dataset)

@@ -1,7 +1,6 @@
 """`jaxnow news`."""
 
 import dataclasses
-import functools
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from jaxnow.cli import console, options
+from jaxnow.cli.groups import DataFlags, FitFlags
 from jaxnow.errors import OptionError
 
 if TYPE_CHECKING:
@@ -27,55 +27,37 @@ def news(
         str | None,
         Option("--to", "--as-of", metavar="DATE|FILE", help="The later one. Default: the data's date."),
     ] = None,
-    period: Annotated[
-        str | None, Option(metavar="QUARTER", help="Default: the later date's quarter.")
-    ] = None,
-    model: options.ModelText = "dma",
+    period: Annotated[str | None, Option(metavar="PERIOD", help="Default: the later date's period.")] = None,
+    model: options.ModelText = None,
     track: Annotated[
-        bool, Option("--track", help="Follow the quarter's forecast through the releases.")
+        bool, Option("--track", help="Follow the period's forecast through the releases.")
     ] = False,
     every: Annotated[int, Option(metavar="DAYS", help="The tracker's step; 1 stops at each release.")] = 7,
     upcoming: Annotated[bool, Option("--upcoming", help="Rank the coming releases by their impact.")] = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write the table and its chart here.")] = None,
     as_json: options.Json = False,
-    target: options.Target = None,
-    series: options.Series = None,
-    seed: options.Seed = None,
-    device: options.Device = "auto",
-    precision: options.Precision = 64,
-    scheduler: options.Scheduler = None,
-    no_cache: options.NoCache = False,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: DataFlags,
+    fitting: FitFlags,
 ) -> None:
     """Why the nowcast moved: releases, revisions, re-estimation and weights."""
     import pandas as pd
 
     from jaxnow.analysis import news as analysis
-    from jaxnow.registry import parse_model
 
     options.check_folder(out)
     if upcoming and (track or old):
         raise OptionError("--upcoming looks forward from one date, so it takes neither --track nor --from.")
     if track and (_is_file(old) or _is_file(new)):
         raise OptionError("--track takes dates, not files. Give a folder of dated files as DATA.")
-    load = functools.partial(
-        options.load_data,
-        target=target,
-        series=series,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-    )
-    with options.running(device, precision, scheduler, no_cache):
-        chosen = parse_model(model, seed)
+    with fitting.running():
         if data and _is_file(new):
             raise OptionError("Give the later data either as DATA or with --to, not both.")
         if _is_file(old) and not (data or _is_file(new)):
             raise OptionError(f"--from names the file {old}, so name the later file too, with --to.")
-        whole = load([Path(str(new))] if _is_file(new) else data)
+        whole = reading.load([Path(str(new))] if _is_file(new) else data)
         later = whole if new is None or _is_file(new) else whole.as_of(new)
+        model, chosen = fitting.model(model, later)
         console.notes(later.notes)
         if upcoming:
             return _show_upcoming(analysis.upcoming(later, chosen, period), later, as_json, out)
@@ -84,7 +66,7 @@ def news(
             found = analysis.track(whole, chosen, period, old, new, every)
         else:
             earlier = (
-                load([Path(str(old))])
+                reading.load([Path(str(old))])
                 if _is_file(old)
                 else old or later.date - pd.Timedelta(days=_DEFAULT_DAYS_BACK)
             )

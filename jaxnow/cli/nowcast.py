@@ -7,16 +7,15 @@ from typing import Annotated
 from typer import Option
 
 from jaxnow.cli import console, options
+from jaxnow.cli.groups import DataFlags, FitFlags
 from jaxnow.errors import OptionError
 
 
 def nowcast(
     data: options.Data = None,
-    target: options.Target = None,
-    series: options.Series = None,
     as_of: options.AsOf = None,
-    model: options.ModelText = "dma",
-    ahead: Annotated[int, Option(help="Quarters to forecast past the as-of quarter.")] = 2,
+    model: options.ModelText = None,
+    ahead: Annotated[int, Option(help="Periods of the target to forecast past the as-of one.")] = 2,
     condition: Annotated[
         list[str] | None,
         Option(
@@ -30,30 +29,21 @@ def nowcast(
         str | None, Option("--from", metavar="DATE", help="With --out: add the news since this date.")
     ] = None,
     quarters: Annotated[
-        int | None, Option(help="With --out: add a track record of this many quarters, and the news.")
+        int | None, Option(help="With --out: add a track record of this many periods, and the news.")
     ] = None,
     as_json: options.Json = False,
-    seed: options.Seed = None,
-    device: options.Device = "auto",
-    precision: options.Precision = 64,
-    scheduler: options.Scheduler = None,
-    no_cache: options.NoCache = False,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: DataFlags,
+    fitting: FitFlags,
 ) -> None:
     """Backcast, nowcast and forecast the target, with uncertainty."""
-    from jaxnow.registry import parse_model
-
     options.check_folder(out)
     briefed = since is not None or quarters is not None
     if briefed and (out is None or condition):
         raise OptionError("--from and --quarters add to a report. They need --out, and take no --condition.")
-    with options.running(device, precision, scheduler, no_cache):
-        chosen = parse_model(model, seed)
-        dataset = options.load_data(
-            data, target, series, as_of, date_order=date_order, decimal=decimal, encoding=encoding
-        )
+    with fitting.running():
+        dataset = reading.load(data, as_of)
+        model, chosen = fitting.model(model, dataset)
         dataset = dataset.looking_ahead(ahead).assuming(_conditions(condition or []))
         result = dataclasses.replace(chosen.fit(dataset), model=model)
         console.notes(result.notes)
@@ -70,7 +60,7 @@ def nowcast(
                 from jaxnow.report.briefing import briefing
 
                 parts = briefing(
-                    dataset, [model], since=since, quarters=quarters or 0, seed=seed, result=result
+                    dataset, [model], since=since, quarters=quarters or 0, seed=fitting.seed, result=result
                 )
                 console.notes(parts.subject.notes[len(result.notes) :])
                 write_report(folder=out, **parts._asdict())

@@ -1,12 +1,14 @@
 """`jaxnow report`."""
 
+import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from jaxnow.cli import console, options
-from jaxnow.cli.backtest import Cutoff, Outside, RelativeTo, present
+from jaxnow.cli.backtest import present
+from jaxnow.cli.groups import DEFAULT_MODEL, DataFlags, FitFlags, ScoringFlags
 from jaxnow.errors import OptionError
 
 _RECORD_QUARTERS = 12
@@ -31,28 +33,19 @@ def report(
         str | None, Option("--from", metavar="DATE", help="Nowcast: the news since. Default: a month ago.")
     ] = None,
     quarters: Annotated[
-        int | None, Option(help=f"Nowcast: quarters of track record, or 0. Default: {_RECORD_QUARTERS}.")
+        int | None, Option(help=f"Nowcast: periods of track record, or 0. Default: {_RECORD_QUARTERS}.")
     ] = None,
     record: Annotated[
         Path | None, Option("--backtest", metavar="DIR", help="Nowcast: take the track record from here.")
     ] = None,
-    start: Annotated[str | None, Option(metavar="QUARTER", help="Backtest: score from this quarter.")] = None,
-    end: Annotated[str | None, Option(metavar="QUARTER", help="Backtest: score up to this quarter.")] = None,
-    relative_to: RelativeTo = None,
-    outside: Outside = None,
-    cutoff: Cutoff = "origin",
+    start: Annotated[str | None, Option(metavar="PERIOD", help="Backtest: score from this period.")] = None,
+    end: Annotated[str | None, Option(metavar="PERIOD", help="Backtest: score up to this period.")] = None,
     as_json: options.Json = False,
-    target: options.Target = None,
-    series: options.Series = None,
     as_of: options.AsOf = None,
-    seed: options.Seed = None,
-    device: options.Device = "auto",
-    precision: options.Precision = 64,
-    scheduler: options.Scheduler = None,
-    no_cache: options.NoCache = False,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    *,
+    scoring: ScoringFlags,
+    reading: DataFlags,
+    fitting: FitFlags,
 ) -> None:
     """Write one HTML page, an Excel workbook and CSV files on a nowcast or a backtest."""
     from jaxnow.analysis.backtest import load_backtest
@@ -65,47 +58,48 @@ def report(
     saved = data.pop(0) if data and (is_backtest(data[0]) or is_result(data[0])) else None
     home = out or saved or Path("report")
     options.check_folder(home)
-    fitting = {
+    of_a_fit = {
         "--from": since,
         "--quarters": quarters,
-        "--target": target,
-        "--series": series,
-        "--seed": seed,
+        "--target": reading.target,
+        "--series": reading.series,
+        "--seed": fitting.seed,
     }
 
     def scored(folder: Path, models: list[str] | None) -> Any:
         loaded = load_backtest(folder)
-        loaded = loaded if outside is None else loaded.with_outside(outside, cutoff)
-        return loaded.against(relative_to).subset(models=models, start=start, end=end)
+        loaded = loaded if scoring.outside is None else loaded.with_outside(scoring.outside, scoring.cutoff)
+        return loaded.against(scoring.relative_to).subset(models=models, start=start, end=end)
 
     if saved is not None and is_backtest(saved):
-        _refuse({**fitting, "--as-of": as_of, "--backtest": record, "DATA": data or None}, "a saved backtest")
+        _refuse(
+            {**of_a_fit, "--as-of": as_of, "--backtest": record, "DATA": data or None}, "a saved backtest"
+        )
         finished = scored(saved, model)
         present(finished, as_json)
         console.note(f"Wrote {write_report(finished, home)}")
         return
     if record is None:
-        scoring = {"--start": start, "--end": end, "--relative-to": relative_to, "--outside": outside}
-        _refuse(scoring, "a nowcast without --backtest")
+        compared = {"--relative-to": scoring.relative_to, "--outside": scoring.outside}
+        _refuse({"--start": start, "--end": end, **compared}, "a nowcast without --backtest")
     track = None if record is None else scored(record, None)
     result = None if saved is None else load_result(saved)
     if saved is not None and result is not None and not data:
-        _refuse({**fitting, "--as-of": as_of, "--model": model}, "a saved nowcast without its DATA after it")
+        _refuse({**of_a_fit, "--as-of": as_of, "--model": model}, "a saved nowcast without its DATA after it")
         page = report_on_saved(result, saved, home, track)
     else:
         if result is not None:
             _refuse({"--as-of": as_of}, "a saved nowcast, which has its date")
-            as_of, target, model = f"{result.as_of:%Y-%m-%d}", result.target, [result.model, *(model or ())]
-        with options.running(device, precision, scheduler, no_cache):
-            dataset = options.load_data(
-                data, target, series, as_of, date_order=date_order, decimal=decimal, encoding=encoding
-            )
+            as_of, model = f"{result.as_of:%Y-%m-%d}", [result.model, *(model or ())]
+            reading = dataclasses.replace(reading, target=result.target)
+        with fitting.running():
+            dataset = reading.load(data, as_of)
             parts = briefing(
                 dataset,
-                model or ["dma"],
+                model or [dataset.model or DEFAULT_MODEL],
                 since=since,
                 quarters=_RECORD_QUARTERS if quarters is None else quarters,
-                seed=seed,
+                seed=fitting.seed,
                 result=result,
                 record=track,
             )

@@ -6,34 +6,28 @@ from typing import Annotated
 from typer import Option
 
 from jaxnow.cli import console, options
+from jaxnow.cli.groups import DataFlags, FitFlags, OriginFlags
 
 
 def tune(
     data: options.Data = None,
-    start: Annotated[str | None, Option(metavar="QUARTER", help="Default: ten years before --end.")] = None,
-    end: Annotated[str | None, Option(metavar="QUARTER", help="Default: the last published quarter.")] = None,
-    model: options.ModelText = "tvp-dfm",
-    days: options.Days = "15",
-    horizons: options.Horizons = "2,1,0,-1",
+    start: Annotated[str | None, Option(metavar="PERIOD", help="Default: ten years before --end.")] = None,
+    end: Annotated[str | None, Option(metavar="PERIOD", help="Default: the last published period.")] = None,
+    model: Annotated[
+        str, Option("--model", metavar="MODEL", help="tvp-dfm or dma, with options.")
+    ] = "tvp-dfm",
     loss: Annotated[
         str, Option(metavar="mad|rmse", help="What to minimise, averaged over horizons.")
     ] = "mad",
-    actual: options.Actual = "first",
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write the whole grid to tuning.csv here.")
     ] = None,
     as_json: options.Json = False,
-    target: options.Target = None,
-    series: options.Series = None,
     as_of: options.AsOf = None,
-    seed: options.Seed = None,
-    device: options.Device = "auto",
-    precision: options.Precision = 64,
-    scheduler: options.Scheduler = None,
-    no_cache: options.NoCache = False,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    *,
+    origins: OriginFlags,
+    reading: DataFlags,
+    fitting: FitFlags,
 ) -> None:
     """Search 810 decay and forgetting factors for tvp-dfm and dma."""
     from jaxnow.analysis.tuning import tune
@@ -41,18 +35,14 @@ def tune(
     from jaxnow.registry import parse_model
 
     options.check_folder(out)
-    with options.running(device, precision, scheduler, no_cache):
+    with fitting.running():
         tuning = tune(
-            options.load_data(
-                data, target, series, as_of, date_order=date_order, decimal=decimal, encoding=encoding
-            ),
-            parse_model(model, seed),  # type: ignore[arg-type]
+            reading.load(data, as_of),
+            parse_model(model, fitting.seed),  # type: ignore[arg-type]
             start,
             end,
-            days=options.whole_numbers(days, "--days"),
-            horizons=options.whole_numbers(horizons, "--horizons"),
+            **origins.arguments,
             loss=loss.lower(),
-            actual=actual,
         )
     console.present(tuning, as_json, tuning.notes)
     if out is not None:

@@ -13,7 +13,7 @@ from jaxnow.runtime import padded_length, session
 
 
 @dataclass(frozen=True)
-class Reading:
+class LinearReading:
     """What a model makes of one set of data. Both frames are months by series, in the data's units.
 
     Attributes:
@@ -60,7 +60,7 @@ class LinearForecast:
     target: str
     period: pd.Period
 
-    def read(self, frame: pd.DataFrame) -> Reading:
+    def read(self, frame: pd.DataFrame) -> LinearReading:
         """Smooth `frame`. One backward pass gives the weights of all its observations."""
         month = self.period.asfreq("M", "end")
         months = pd.period_range(self.start, max(month, frame.index[-1]), freq="M")
@@ -72,7 +72,7 @@ class LinearForecast:
         with session():
             weights, fitted = map(np.asarray, _weights(padded, _lengthened(self.system, length), row, column))
         expected = self.center + self.scale * fitted[: len(months)]
-        return Reading(
+        return LinearReading(
             float(expected[row, column]),
             pd.DataFrame(weights[: len(months)] * self.scale[column] / self.scale, months, list(self.names)),
             pd.DataFrame(expected, months, list(self.names)),

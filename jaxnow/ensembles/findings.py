@@ -18,12 +18,14 @@ class Pooling(NamedTuple):
     members: all that were named, by label.
     today: the forecasts of those that could be estimated.
     combinations: for each period, the labels of the members that forecast it, and their pool.
+    failures: why each other member could not.
     """
 
     panel: Panel
     members: dict[str, Model]
     today: dict[str, Predictive]
     combinations: dict[pd.Period, tuple[list[str], Combination]]
+    failures: dict[str, str]
     notes: list[str]
 
     def table(self, period: pd.Period) -> pd.DataFrame:
@@ -47,7 +49,8 @@ class Pooling(NamedTuple):
 
     @property
     def counts(self) -> dict[str, Any]:
-        return {"models": len(self.today), "dropped": len(self.members) - len(self.today)}
+        counts = {"models": len(self.today), "dropped": len(self.failures)}
+        return counts | ({"left_out": self.failures} if self.failures else {})
 
 
 def pool_findings(pooling: Pooling) -> Estimate:

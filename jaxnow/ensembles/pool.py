@@ -132,7 +132,12 @@ class Pool(TrackedModel):
                 combinations[period] = labels, combine(parts, scored, self._weighting, self.calibration)
         notes += membership.members_notes(members, today, panel.notes)
         return Pooling(
-            asked, members, {label: found.predictive for label, found in today.items()}, combinations, notes
+            asked,
+            members,
+            {label: found.predictive for label, found in today.items()},
+            combinations,
+            failures,
+            notes,
         )
 
 

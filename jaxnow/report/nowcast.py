@@ -17,7 +17,7 @@ from jaxnow.models.baselines import AR, Mean
 from jaxnow.report.content import Fact, Report, Table, as_text, cell_text, facts_table, headed
 from jaxnow.report.evaluation import add_track_record
 from jaxnow.report.indicators import add_indicators
-from jaxnow.report.plots import available
+from jaxnow.report.plots.catalogue import available
 from jaxnow.report.plots.news import waterfall
 from jaxnow.results.result import Predictive, Result, forecast_table
 from jaxnow.results.summary import VIEW_TITLES, result_decimals

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import importlib
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,7 +25,9 @@ def import_arviz() -> Any:
     """Import ArviZ late, as it is slow to load, and without the notice that 0.23 prints."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
-        return importlib.import_module("arviz")
+        import arviz
+
+        return arviz
 
 
 def to_arviz(result: Result) -> Any:

@@ -4,34 +4,26 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-import jaxnow
 from jaxnow.data.calendar import MONTHLY, Calendar
 from jaxnow.errors import OptionError
 from jaxnow.files import StrPath
-from jaxnow.results.distributions import Distribution
+from jaxnow.results import plot_registry, storage
 from jaxnow.results.growth import growth_table, quarterly_averages
+from jaxnow.results.parts import QUANTILES, Predictive, Variable, forecast_table
+from jaxnow.results.posterior import to_arviz
 from jaxnow.results.responses import ResponseDraws
+from jaxnow.results.summary import Summary, as_json
 from jaxnow.results.units import is_growth, units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from jaxnow.results.summary import Summary
-
-Predictive = Mapping[pd.Period, Distribution]
-QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
-
-
-class Variable(NamedTuple):
-    """Posterior draws; `dims` starts with ("chain", "draw")."""
-
-    dims: tuple[str, ...]
-    values: np.ndarray
+__all__ = ["QUANTILES", "Estimate", "Predictive", "Result", "Variable", "forecast_table", "load_result"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,10 +109,8 @@ class Result(Estimate):
         today = self.calendar.containing(self.as_of)
         return "backcast" if period < today else "nowcast" if period == today else "forecast"
 
-    def summary(self) -> "Summary":
+    def summary(self) -> Summary:
         """A table that prints in a terminal and displays in a notebook."""
-        from jaxnow.results.summary import Summary
-
         return Summary(self)
 
     def growth(self) -> pd.DataFrame:
@@ -173,35 +163,21 @@ class Result(Estimate):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        from jaxnow.results.summary import as_json
-
         return as_json(self)
 
     def plot(self, kind: str = "fan") -> "Figure":
         """A Matplotlib figure. An unknown `kind` lists the ones that this result has."""
-        return jaxnow.plot(self, kind)
+        return plot_registry.draw("result", self, kind)
 
     def save(self, folder: StrPath) -> Path:
         """Write the result to `folder`, from where `load_result` reads it."""
-        from jaxnow.results.storage import save
-
-        return save(self, Path(folder))
+        return storage.save(self, Path(folder))
 
     def to_arviz(self) -> Any:
         """The draws of a sampled model, as ArviZ's `InferenceData` (0.x) or a `DataTree` (1.x)."""
-        from jaxnow.results.posterior import to_arviz
-
         return to_arviz(self)
-
-
-def forecast_table(predictive: Predictive) -> pd.DataFrame:
-    rows = [[part.mean, part.sd, *part.quantile(QUANTILES)] for part in predictive.values()]
-    columns = ["mean", "sd", *(f"q{round(100 * level):02d}" for level in QUANTILES)]
-    return pd.DataFrame(rows, pd.PeriodIndex(list(predictive), name="period"), columns)
 
 
 def load_result(folder: StrPath) -> Result:
     """Read what `Result.save` or `--out` wrote."""
-    from jaxnow.results.storage import load
-
-    return load(Path(folder))
+    return Result(**storage.read_fields(Path(folder)))

@@ -3,11 +3,13 @@
 Format 1. The archive is a single file so that one rename replaces a result whole.
 """
 
+from __future__ import annotations
+
 import json
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +18,13 @@ import jaxnow
 from jaxnow.errors import DataError
 from jaxnow.files import atomic_path
 from jaxnow.results.distributions import from_arrays
+from jaxnow.results.parts import Predictive, Variable
+from jaxnow.results.posterior import write_netcdf
 from jaxnow.results.responses import ResponseDraws
-from jaxnow.results.result import Predictive, Result, Variable
 from jaxnow.results.summary import jsonable
+
+if TYPE_CHECKING:
+    from jaxnow.results.result import Result
 
 FORMAT = 1
 RESULT_FILE = "result.npz"
@@ -122,8 +128,6 @@ def save(result: Result, folder: Path) -> Path:
     with atomic_path(folder / RESULT_FILE) as partial:
         np.savez(partial, description=text, allow_pickle=False, **write.arrays)
         if result.posterior:
-            from jaxnow.results.posterior import write_netcdf
-
             write_netcdf(result, folder / POSTERIOR_FILE)
         elif (folder / RESULT_FILE).exists():
             # Draws of the result being replaced would pass for this one's.
@@ -131,7 +135,8 @@ def save(result: Result, folder: Path) -> Path:
     return folder
 
 
-def load(folder: Path) -> Result:
+def read_fields(folder: Path) -> dict[str, Any]:
+    """The fields of the result that was saved in `folder`."""
     path = folder if folder.is_file() else folder / RESULT_FILE
     if not path.is_file():
         raise DataError(f"{folder} holds no saved result: {RESULT_FILE} is missing. Save one with --out.")
@@ -147,8 +152,8 @@ def load(folder: Path) -> Result:
             f"{path} has format {version}, from jaxnow {stored.get('jaxnow')}. Upgrade jaxnow to read it."
         )
     read = _Reader(arrays)
-    return Result(
-        read.predictive(stored["predictive"]),
+    return dict(
+        predictive=read.predictive(stored["predictive"]),
         others={name: read.predictive(part) for name, part in stored["others"].items()},
         variants={name: read.predictive(part) for name, part in stored["variants"].items()},
         tables={name: read.table(table) for name, table in stored["tables"].items()},

@@ -1,9 +1,11 @@
 """A result as a table for people, and as JSON for programs."""
 
+from __future__ import annotations
+
 import io
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +14,11 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from jaxnow.results.result import QUANTILES, Predictive, Result, forecast_table
+from jaxnow.results.parts import QUANTILES, Predictive, forecast_table
 from jaxnow.results.units import annualised, is_growth
+
+if TYPE_CHECKING:
+    from jaxnow.results.result import Result
 
 VIEW_TITLES = {"growth": "Growth, %", "quarterly_average": "Quarterly average"}
 

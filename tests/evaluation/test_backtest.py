@@ -10,7 +10,7 @@ from scipy import stats
 
 import jaxnow as jn
 from jaxnow.analysis.backtest.compact import compact
-from jaxnow.analysis.backtest.schedule import Schedule, horizon_of
+from jaxnow.analysis.backtest.schedule import OriginSchedule, horizon_of
 from jaxnow.results.distributions import Mixture
 from tests.evaluation import economy
 from tests.evaluation.economy import Counter, Last
@@ -24,7 +24,7 @@ from tests.evaluation.economy import Counter, Last
 )
 def test_every_quarter_is_forecast_once_at_each_horizon_and_day(quarters, days, horizons):
     span = pd.period_range("2011Q4", periods=quarters, freq="Q")
-    schedule = Schedule(span[0], span[-1], tuple(sorted(days)), tuple(horizons))
+    schedule = OriginSchedule(span[0], span[-1], tuple(sorted(days)), tuple(horizons))
     found = [
         (period, horizon_of(origin, period), schedule.day_of(origin))
         for origin in schedule.origins()

@@ -10,7 +10,7 @@ from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import jaxnow as jn
-from jaxnow.report.plots import available
+from jaxnow.report.plots.catalogue import available
 from tests.midas.economy import economy, simulate
 from tests.support import cli, load_economy
 

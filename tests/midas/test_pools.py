@@ -8,7 +8,7 @@ import pytest
 
 import jaxnow as jn
 from jaxnow.combine import rules
-from jaxnow.report.plots import available
+from jaxnow.report.plots.catalogue import available
 from tests.midas.economy import economy, simulate
 
 SMALL = {"factors": 2, "history": 5}

@@ -12,7 +12,7 @@ from jaxnow.core import sampled
 from jaxnow.kernels.aggregation import GROWTH_WEIGHTS
 from jaxnow.mcmc.kernel import Segment
 from jaxnow.models.sparse.sample import build_sample
-from jaxnow.report.plots import available
+from jaxnow.report.plots.catalogue import available
 from jaxnow.runtime.batches import wide_mapping
 from tests.support import cli, factor_economy, load_economy
 

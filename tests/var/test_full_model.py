@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import jaxnow as jn
-from jaxnow.report.plots import available
+from jaxnow.report.plots.catalogue import available
 from jaxnow.runtime.batches import wide_mapping
 from tests.support import assert_lowers
 from tests.var import economy

@@ -3,20 +3,21 @@
 import dataclasses
 import functools
 from collections.abc import Iterable
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jaxnow.analysis import score_tables
+from jaxnow.analysis import common_sample, score_tables
 from jaxnow.analysis.backtest.folder import Folder
 from jaxnow.analysis.backtest.outside import aligned, read_outside
-from jaxnow.analysis.backtest.reading import flattened, read_contents, row_name, write_contents
+from jaxnow.analysis.backtest.reading import flattened, read_tables, row_name, write_tables
+from jaxnow.analysis.backtest.schedule import OriginSchedule, horizon_of
 from jaxnow.analysis.backtest.summary import BacktestSummary
 from jaxnow.data.calendar import Calendar
 from jaxnow.errors import OptionError, nearest
 from jaxnow.files import StrPath
+from jaxnow.results import plot_registry
 from jaxnow.results.distributions import Distribution
 from jaxnow.results.units import units
 
@@ -32,7 +33,8 @@ class Backtest:
 
     The methods that score take the same filters as keywords: `models` (a list of names), `series`
     (by default the target), and the first and last period, `start` and `end`. At each horizon they
-    use only the periods that all the chosen models forecast.
+    use only the periods that all the chosen models forecast; `lost_periods` names the others. A model's
+    members and variants do not shrink that sample.
     """
 
     forecasts: pd.DataFrame
@@ -40,9 +42,14 @@ class Backtest:
     settings: dict[str, Any]
     notes: tuple[str, ...]
     label: str | None
-    warnings: tuple[str, ...]
     _folder: Folder
     _benchmark: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # Whichever models and periods a backtest is cut to, its notes name what their scores leave out.
+        others = [note for note in self.notes if not note.startswith(common_sample.NOT_SCORED)]
+        object.__setattr__(self, "notes", (*others, *common_sample.lost_notes(self.lost_periods())))
 
     def __repr__(self) -> str:
         return (
@@ -149,6 +156,34 @@ class Backtest:
         filters["models"] = _joined(filters.get("models"), relative_to)
         return score_tables.score_table(self.select(**filters), relative_to)
 
+    def lost_periods(self, **filters: Any) -> pd.DataFrame:
+        """The periods that the scores leave out: which model lacks a forecast, at which horizon, and why.
+
+        `lost_for` is "all", or "itself" for a member or a variant.
+        """
+        rows, schedule = self.select(**filters), OriginSchedule.of(self.settings)
+        failures = self.failures[self.failures["model"].isin(rows["model"].unique())]
+        errors = {(model, origin): error for model, origin, error in failures.itertuples(index=False)}
+        first, last = (filters.get(end) or getattr(schedule, end) for end in ("start", "end"))
+        failed = [
+            (model, (horizon_of(origin, period), schedule.day_of(origin)), period)
+            for model, origin in errors
+            for period in schedule.periods_at(origin)
+            if self.calendar.parse(first, "start") <= period <= self.calendar.parse(last, "end")
+        ]
+
+        def cause(model: str, cell: tuple[int, int], period: pd.Period) -> str:
+            origin = schedule.origin_of(period, *cell)
+            parent = next((name for name in self.settings["models"] if model.startswith(f"{name}/")), model)
+            if parent not in self.settings["models"]:
+                return f"none was given for {origin:%Y-%m-%d}"
+            if (made := self._folder.read(parent, origin)) is None:
+                return f"the fit of {origin:%Y-%m-%d} is still to do"
+            why = made.error or made.details.get("left_out", {}).get(model.removeprefix(f"{parent}/"))
+            return why or f"it gave no finite one on {origin:%Y-%m-%d}"
+
+        return common_sample.lost_periods(rows, failed, cause)
+
     def compare(
         self, model: str, rival: str, score: str = "rmse", *, lags: int | None = None, **filters: Any
     ) -> pd.DataFrame:
@@ -186,7 +221,7 @@ class Backtest:
 
         An entry keyed by period gives that period's value; other nested entries get dotted names.
         """
-        found = {piece.origin: piece.details for piece in self._folder.pieces(self._fitted(model))}
+        found = {made.origin: made.details for made in self._folder.results(self._fitted(model))}
         slots = self.select(models=[model] if model in self.models else [])
         slots = slots[["origin", "period", "horizon", "day"]].reset_index(drop=True)
         pairs = zip(slots["origin"], slots["period"], strict=True)
@@ -196,12 +231,12 @@ class Backtest:
     def tables(self, model: str, name: str) -> dict[pd.Timestamp, pd.DataFrame]:
         """One of the model's tracked tables at every origin. Column names are text."""
         _known(name, self.table_names(model), f"table of {model}")
-        pieces = self._folder.pieces(model, whole=True)
-        return {piece.origin: piece.tables[name] for piece in pieces if name in piece.tables}
+        results = self._folder.results(model, whole=True)
+        return {made.origin: made.tables[name] for made in results if name in made.tables}
 
     def table_names(self, model: str) -> list[str]:
-        pieces = self._folder.pieces(self._fitted(model))
-        return sorted({name for piece in pieces for name in piece.table_names})
+        results = self._folder.results(self._fitted(model))
+        return sorted({name for made in results for name in made.table_names})
 
     def distributions(
         self, model: str, series: str | None = None
@@ -211,22 +246,22 @@ class Backtest:
         wanted = set(zip(rows["series"], rows["origin"], rows["period"], strict=True))
         label = model if model in self.settings["models"] else self._fitted(model.rpartition("/")[0] or model)
         return {
-            (piece.origin, period): distribution
-            for piece in self._folder.pieces(label, whole=True)
-            for row, distribution in zip(piece.rows, piece.distributions, strict=True)
+            (made.origin, period): distribution
+            for made in self._folder.results(label, whole=True)
+            for row, distribution in zip(made.rows, made.distributions, strict=True)
             if distribution is not None
             and row_name(label, row) == model
-            and (row["series"], piece.origin, period := pd.Period(row["period"])) in wanted
+            and (row["series"], made.origin, period := pd.Period(row["period"])) in wanted
         }
 
     def plot(self, kind: str = "track", **options: Any) -> "Figure":
         """Draw `track`, `scores`, `errors`, `pit`, `model-density`, `model-size` or `inclusion`."""
-        return import_module("jaxnow.report.plots.backtest").plot(self, kind, **options)
+        return plot_registry.draw("backtest", self, kind, **options)
 
     def save(self, folder: StrPath) -> Path:
         """Write the whole run, without outside forecasts, for `load_backtest` or for `backtest` to extend."""
         home = self._folder.copy_to(folder)
-        write_contents(read_contents(home), home)
+        write_tables(read_tables(home), home)
         return home.path
 
     def _fitted(self, model: str) -> str:
@@ -236,7 +271,7 @@ class Backtest:
 def load_backtest(folder: StrPath) -> Backtest:
     """Read a backtest's folder, finished or not. No data or model is needed."""
     home = Folder(folder)
-    return Backtest(*read_contents(home), home)
+    return Backtest(**read_tables(home)._asdict(), _folder=home)
 
 
 def _joined(models: Iterable[str] | None, benchmark: str | None = None) -> list[str] | None:

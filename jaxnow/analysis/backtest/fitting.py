@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxnow.analysis.backtest.compact import compact
-from jaxnow.analysis.backtest.pieces import Outcome, Piece, scores, summary
+from jaxnow.analysis.backtest.origin_results import OriginResult, Outcome, scores, summary
 from jaxnow.core.model import Model
 from jaxnow.data import Dataset
 from jaxnow.errors import JaxnowError, ModelError
@@ -15,7 +15,7 @@ from jaxnow.results.result import Result
 from jaxnow.results.summary import jsonable
 
 
-class Task(NamedTuple):
+class OriginFit(NamedTuple):
     """The model gets only `data`, which is already rewound to the origin.
 
     `actuals` has the periods to keep, with the target's outcomes, so that a worker can score them.
@@ -27,9 +27,9 @@ class Task(NamedTuple):
     previous: Result | None = None
 
 
-def fit(task: Task) -> Piece:
-    """A piece in which the target's rows are scored, or with the reason why there are none."""
-    empty = Piece(task.data.date, task.data.history_fingerprint)
+def fit(task: OriginFit) -> OriginResult:
+    """An origin's result in which the target's rows are scored, or with the reason why there are none."""
+    empty = OriginResult(task.data.date, task.data.history_fingerprint)
     try:
         periods = [period for period in task.actuals if period in task.data.periods]
         if not periods:
@@ -42,7 +42,7 @@ def fit(task: Task) -> Piece:
         return dataclasses.replace(empty, error=f"{type(error).__name__}: {error}")
 
 
-def _filled(empty: Piece, task: Task, periods: list[pd.Period]) -> Piece:
+def _filled(empty: OriginResult, task: OriginFit, periods: list[pd.Period]) -> OriginResult:
     model, target = task.model, task.data.target
     result = model.fit(task.data, task.previous) if model.warm_starts else model.fit(task.data)
     sources = [
@@ -74,33 +74,33 @@ def _filled(empty: Piece, task: Task, periods: list[pd.Period]) -> Piece:
     )
 
 
-def scored(piece: Piece, outcome: Outcome, only: str | None = None) -> Piece:
+def scored(made: OriginResult, outcome: Outcome, only: str | None = None) -> OriginResult:
     """Score the whole distributions that still lack it, of one series or of all, then shrink them."""
-    rows, parts = list(piece.rows), list(piece.distributions)
-    for place, (row, part) in enumerate(zip(piece.rows, piece.distributions, strict=True)):
+    rows, parts = list(made.rows), list(made.distributions)
+    for place, (row, part) in enumerate(zip(made.rows, made.distributions, strict=True)):
         if "actual" not in row and only in (None, row["series"]):
             rows[place] = row | scores(part, outcome(row["series"], row["period"]))
             if part is not None:
                 rows[place] |= summary(part)
                 parts[place] = compact(part)
-    return dataclasses.replace(piece, rows=rows, distributions=parts)
+    return dataclasses.replace(made, rows=rows, distributions=parts)
 
 
-def warm_start(model: Model, piece: Piece, data: Dataset) -> Result:
-    """As much of an earlier origin's result as its piece holds."""
+def warm_start(model: Model, made: OriginResult, data: Dataset) -> Result:
+    """As much of an earlier origin's result as the folder holds."""
     predictive = {
         pd.Period(row["period"]): part
-        for row, part in zip(piece.rows, piece.distributions, strict=True)
+        for row, part in zip(made.rows, made.distributions, strict=True)
         if part is not None and (row["variant"], row["series"]) == ("", data.target)
     }
     return Result(
         predictive,
-        details=piece.details,
-        tables=piece.tables,
-        state=piece.state,
+        details=made.details,
+        tables=made.tables,
+        state=made.state,
         model=model.spec,
         target=data.target,
-        as_of=piece.origin,
-        history=data.as_of(piece.origin).by_period(data.target),
+        as_of=made.origin,
+        history=data.as_of(made.origin).by_period(data.target),
         transform=data.info[data.target].transform,
     )

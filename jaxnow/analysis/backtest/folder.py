@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import filelock
 import pandas as pd
 
-from jaxnow.analysis.backtest.pieces import Piece, read_piece, write_piece
+from jaxnow.analysis.backtest.origin_results import OriginResult, read_origin_result, write_origin_result
 from jaxnow.core.identity import READING
 from jaxnow.errors import DataError, OptionError
 from jaxnow.files import StrPath, digest, write_text
@@ -111,27 +111,27 @@ class Folder:
     def write_manifest(self, manifest: dict[str, Any]) -> None:
         write_text(self.path / MANIFEST, json.dumps({"format": FORMAT, **manifest}, indent=2) + "\n")
 
-    def write(self, label: str, piece: Piece) -> None:
-        write_piece(piece, self._file(label, piece.origin))
+    def write(self, label: str, made: OriginResult) -> None:
+        write_origin_result(made, self._file(label, made.origin))
 
-    def read(self, label: str, origin: pd.Timestamp, whole: bool = False) -> Piece | None:
-        """None if the piece is absent, or damaged by a power cut, say: either way it is still to do."""
+    def read(self, label: str, origin: pd.Timestamp, whole: bool = False) -> OriginResult | None:
+        """None if the result is absent, or damaged by a power cut, say: either way it is still to do."""
         try:
-            return read_piece(self._file(label, origin), whole)
+            return read_origin_result(self._file(label, origin), whole)
         except (FileNotFoundError, zipfile.BadZipFile, EOFError, KeyError, ValueError):
             return None
 
-    def pieces(self, label: str, whole: bool = False) -> Iterator[Piece]:
+    def results(self, label: str, whole: bool = False) -> Iterator[OriginResult]:
         """One at a time, by origin."""
         for file in sorted(self._home(label).glob("????-??-??.npz")):
-            if piece := self.read(label, pd.Timestamp(file.stem), whole):
-                yield piece
+            if made := self.read(label, pd.Timestamp(file.stem), whole):
+                yield made
 
     def _has_rows(self, label: str) -> bool:
-        return any(piece.rows for piece in self.pieces(label))
+        return any(made.rows for made in self.results(label))
 
     def _tidy(self) -> None:
-        """Remove what a kill left half written, and the pieces of models that only failed."""
+        """Remove what a kill left half written, and the results of models that only failed."""
         for abandoned in self.path.glob("pieces/*/.partial-*"):
             abandoned.unlink()
         for label in self.manifest()["models"] if (self.path / MANIFEST).exists() else ():

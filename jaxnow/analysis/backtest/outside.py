@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxnow.analysis.backtest.pieces import scores, summary
+from jaxnow.analysis.backtest.origin_results import scores, summary
 from jaxnow.data.calendar import QUARTERLY, Calendar
 from jaxnow.data.readers.text import decode
 from jaxnow.errors import DataError, OptionError, nearest

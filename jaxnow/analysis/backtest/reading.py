@@ -1,4 +1,4 @@
-"""From the pieces in a folder to the tables of a backtest."""
+"""From the results in a folder to the tables of a backtest."""
 
 import re
 from typing import Any, NamedTuple
@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxnow.analysis.backtest.folder import Folder
-from jaxnow.analysis.backtest.pieces import Row
-from jaxnow.analysis.backtest.schedule import Schedule, horizon_of
+from jaxnow.analysis.backtest.origin_results import Row
+from jaxnow.analysis.backtest.schedule import OriginSchedule, horizon_of
 from jaxnow.analysis.score_tables import QUANTILES
 from jaxnow.files import write_csv
 
@@ -23,7 +23,7 @@ COLUMNS = {
 _MOST_WARNINGS = 5
 
 
-class Contents(NamedTuple):
+class BacktestTables(NamedTuple):
     """The public fields of a `Backtest`."""
 
     forecasts: pd.DataFrame
@@ -34,29 +34,28 @@ class Contents(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def read_contents(folder: Folder) -> Contents:
+def read_tables(folder: Folder) -> BacktestTables:
     manifest = folder.manifest()
     settings = manifest["settings"] | {"end": manifest["end"], "models": list(manifest["models"])}
     settings["revised"] = manifest.get("revised", True)
-    span = pd.Period(settings["start"]), pd.Period(settings["end"])
-    schedule = Schedule(*span, tuple(settings["days"]), tuple(settings["horizons"]))
+    schedule = OriginSchedule.of(settings)
     frames, failures, notes = [], [], list(manifest["notes"])
     warned: list[tuple[pd.Timestamp, str]] = []
     for label in settings["models"]:
         rows, done, unconverged = [], 0, 0
-        for piece in folder.pieces(label):
+        for made in folder.results(label):
             done += 1
-            warned += [(piece.origin, warning) for warning in piece.warnings]
-            unconverged += piece.details.get("converged") is False
-            if piece.error is not None:
-                failures.append((label, piece.origin, piece.error))
-            for row in piece.rows:
+            warned += [(made.origin, warning) for warning in made.warnings]
+            unconverged += made.details.get("converged") is False
+            if made.error is not None:
+                failures.append((label, made.origin, made.error))
+            for row in made.rows:
                 if (period := pd.Period(row["period"])) <= schedule.end:
-                    row |= {"model": row_name(label, row), "origin": piece.origin, "period": period}
-                    row |= {"horizon": horizon_of(piece.origin, period), "day": schedule.day_of(piece.origin)}
+                    row |= {"model": row_name(label, row), "origin": made.origin, "period": period}
+                    row |= {"horizon": horizon_of(made.origin, period), "day": schedule.day_of(made.origin)}
                     rows.append(tuple(row.get(column) for column in COLUMNS))
         frame = pd.DataFrame(rows, columns=list(COLUMNS)).astype(
-            COLUMNS | {"period": pd.PeriodDtype(span[0].freq)}
+            COLUMNS | {"period": pd.PeriodDtype(schedule.start.freq)}
         )
         frames.append(frame.sort_values("model", kind="stable"))
         if done < (wanted := manifest["origins"]):
@@ -67,7 +66,7 @@ def read_contents(folder: Folder) -> Contents:
     notes += failure_notes(failed)
     warnings = _summarised(manifest.get("warnings", []), warned)
     forecasts = pd.concat(frames, ignore_index=True)
-    return Contents(forecasts, failed, settings, tuple(notes), manifest["label"], warnings)
+    return BacktestTables(forecasts, failed, settings, tuple(notes), manifest["label"], warnings)
 
 
 def _summarised(standing: list[str], warned: list[tuple[pd.Timestamp, str]]) -> tuple[str, ...]:
@@ -94,11 +93,11 @@ def _summarised(standing: list[str], warned: list[tuple[pd.Timestamp, str]]) -> 
     return (*standing, *lines)
 
 
-def write_contents(contents: Contents, folder: Folder) -> None:
-    """The CSV files are for people and other programs; jaxnow itself reads only the pieces."""
-    write_csv(contents.forecasts, folder.path / "forecasts.csv")
-    if len(contents.failures):
-        write_csv(contents.failures, folder.path / "failures.csv")
+def write_tables(tables: BacktestTables, folder: Folder) -> None:
+    """The CSV files are for people and other programs; jaxnow itself reads only the results."""
+    write_csv(tables.forecasts, folder.path / "forecasts.csv")
+    if len(tables.failures):
+        write_csv(tables.failures, folder.path / "failures.csv")
     else:
         (folder.path / "failures.csv").unlink(missing_ok=True)
 

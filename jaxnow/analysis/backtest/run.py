@@ -10,13 +10,13 @@ from typing import Any
 import pandas as pd
 
 from jaxnow import __version__, runtime
-from jaxnow.analysis.backtest.contestants import Contestant, contestants
+from jaxnow.analysis.backtest.entries import Entry, entries
 from jaxnow.analysis.backtest.evaluation import Backtest
-from jaxnow.analysis.backtest.fitting import Task, fit, scored, warm_start
+from jaxnow.analysis.backtest.fitting import OriginFit, fit, scored, warm_start
 from jaxnow.analysis.backtest.folder import Folder
-from jaxnow.analysis.backtest.pieces import Outcome, Piece
-from jaxnow.analysis.backtest.reading import failure_notes, read_contents, write_contents
-from jaxnow.analysis.backtest.schedule import Schedule, whole_numbers
+from jaxnow.analysis.backtest.origin_results import OriginResult, Outcome
+from jaxnow.analysis.backtest.reading import failure_notes, read_tables, write_tables
+from jaxnow.analysis.backtest.schedule import OriginSchedule, whole_numbers
 from jaxnow.config import current
 from jaxnow.core.model import Model
 from jaxnow.data import Dataset
@@ -60,13 +60,13 @@ def backtest(
     """
     if not isinstance(data, Dataset):
         raise DataError(f"A backtest needs data from jaxnow.load, not a {type(data).__name__}.")
-    schedule = Schedule(
+    schedule = OriginSchedule(
         data.calendar.parse(start, "start"),
         data.calendar.parse(end, "end"),
         tuple(whole_numbers(days, "days")),
         tuple(reversed(whole_numbers(horizons, "horizons"))),
     )
-    entered = contestants(models, seed)
+    entered = entries(models, seed)
     data = data.looking_ahead(max(data.ahead, schedule.ahead))
     if not isinstance(window, Integral | None):
         raise OptionError(f"window must be a number of months, not {window!r}.")
@@ -117,12 +117,12 @@ def backtest(
                 tasks = _tasks(entry.model, data, origins, schedule, outcome)
                 run = _run_in_turn if entry.model.warm_starts else _run_independently
                 run(entry, tasks, folder, outcome, advance)
-        finished = read_contents(folder)
+        finished = read_tables(folder)
         if out is not None:
-            write_contents(finished, folder)
+            write_tables(finished, folder)
     for note in failure_notes(finished.failures):
         warnings.warn(note, BacktestWarning, stacklevel=2)
-    return Backtest(*finished, folder)
+    return Backtest(**finished._asdict(), _folder=folder)
 
 
 def _check_machines() -> None:
@@ -134,17 +134,17 @@ def _check_machines() -> None:
 
 
 def _tasks(
-    model: Model, data: Dataset, origins: list[pd.Timestamp], schedule: Schedule, outcome: Outcome
-) -> Iterator[Task]:
+    model: Model, data: Dataset, origins: list[pd.Timestamp], schedule: OriginSchedule, outcome: Outcome
+) -> Iterator[OriginFit]:
     for date in origins:
         actuals = {period: outcome(data.target, str(period)) for period in schedule.periods_at(date)}
-        yield Task(model, data.as_of(date), actuals)
+        yield OriginFit(model, data.as_of(date), actuals)
 
 
 def _run_independently(
-    entry: Contestant, tasks: Iterable[Task], folder: Folder, outcome: Outcome, advance: Callable[[int], None]
+    entry: Entry, tasks: Iterable[OriginFit], folder: Folder, outcome: Outcome, advance: Callable[[int], None]
 ) -> None:
-    def unfinished() -> Iterator[Task]:
+    def unfinished() -> Iterator[OriginFit]:
         for task in tasks:
             if _finished(folder, entry.label, task.data.date, outcome):
                 advance(1)
@@ -157,38 +157,38 @@ def _run_independently(
 
 
 def _run_in_turn(
-    entry: Contestant, tasks: Iterable[Task], folder: Folder, outcome: Outcome, advance: Callable[[int], None]
+    entry: Entry, tasks: Iterable[OriginFit], folder: Folder, outcome: Outcome, advance: Callable[[int], None]
 ) -> None:
     """Each fit starts from the last good one, read back from its file as a resumed run must."""
-    last: Piece | None = None
+    last: OriginResult | None = None
     for task in tasks:
         lineage = "" if last is None else digest(last.lineage, str(last.origin))
-        piece = _finished(folder, entry.label, task.data.date, outcome)
-        if piece is None or piece.lineage != lineage:
+        made = _finished(folder, entry.label, task.data.date, outcome)
+        if made is None or made.lineage != lineage:
             stored = None if last is None else folder.read(entry.label, last.origin, whole=True)
             previous = None if stored is None else warm_start(entry.model, stored, task.data)
-            piece = replace(scored(fit(task._replace(previous=previous)), outcome), lineage=lineage)
-            folder.write(entry.label, piece)
-        if piece.rows:
-            last = piece
+            made = replace(scored(fit(task._replace(previous=previous)), outcome), lineage=lineage)
+            folder.write(entry.label, made)
+        if made.rows:
+            last = made
         advance(1)
 
 
-def _finished(folder: Folder, label: str, origin: pd.Timestamp, outcome: Outcome) -> Piece | None:
-    """The stored piece, scored against today's outcomes. A failed one is to be tried again."""
-    piece = folder.read(label, origin)
-    if piece is None or piece.error is not None:
+def _finished(folder: Folder, label: str, origin: pd.Timestamp, outcome: Outcome) -> OriginResult | None:
+    """The stored result, scored against today's outcomes. A failed one is to be tried again."""
+    made = folder.read(label, origin)
+    if made is None or made.error is not None:
         return None
-    if not piece.is_scored_against(outcome) and (piece := folder.read(label, origin, whole=True)):
-        folder.write(label, piece.rescored(outcome))
-    return piece
+    if not made.is_scored_against(outcome) and (made := folder.read(label, origin, whole=True)):
+        folder.write(label, made.rescored(outcome))
+    return made
 
 
 def _check_same_past(folder: Folder, earlier: dict[str, Any], data: Dataset) -> None:
     """Data that have only grown since the last run may carry on in its folder."""
     if data.date < pd.Timestamp(earlier.get("as_of", data.date)):
         folder.refuse_other_data(f"they reached {earlier['as_of']}, and these end on {data.date:%Y-%m-%d}")
-    seen = {(piece.origin, piece.data) for label in earlier["models"] for piece in folder.pieces(label)}
+    seen = {(made.origin, made.data) for label in earlier["models"] for made in folder.results(label)}
     for origin, fingerprint in sorted(seen):
         if origin > data.date or data.as_of(origin).history_fingerprint != fingerprint:
             folder.refuse_other_data(f"what was known on {origin:%Y-%m-%d} differs")
@@ -209,7 +209,7 @@ def _outcomes(data: Dataset, release: str | int) -> Outcome:
     return outcome
 
 
-def _origins(schedule: Schedule, data: Dataset) -> tuple[list[pd.Timestamp], list[str]]:
+def _origins(schedule: OriginSchedule, data: Dataset) -> tuple[list[pd.Timestamp], list[str]]:
     wanted = schedule.origins()
     origins = [date for date in wanted if data.earliest <= date <= data.date]
     first, last = f"{data.earliest:%Y-%m-%d}", f"{data.date:%Y-%m-%d}"

@@ -28,7 +28,7 @@ def whole_numbers(values: Any, option: str) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class OriginSchedule:
     """The periods `start` to `end`, each forecast at every horizon on every day."""
 
     start: pd.Period
@@ -45,6 +45,12 @@ class Schedule:
             raise OptionError(f"horizons must lie within {_MOST_MONTHS} months, not {list(self.horizons)}.")
         if sum(day >= 28 for day in self.days) > 1:
             raise OptionError("Days from 28 on fall on one date in February; keep one of them.")
+
+    @classmethod
+    def of(cls, settings: dict[str, Any]) -> "OriginSchedule":
+        """That of a backtest with these settings."""
+        span = pd.Period(settings["start"]), pd.Period(settings["end"])
+        return cls(*span, tuple(settings["days"]), tuple(settings["horizons"]))
 
     @property
     def calendar(self) -> Calendar:
@@ -73,6 +79,10 @@ class Schedule:
             self.calendar.containing(month) for month in months if month.month % self.calendar.months == 0
         )
         return [period for period in periods if period >= self.start]
+
+    def origin_of(self, period: pd.Period, horizon: int, day: int) -> pd.Timestamp:
+        month = period.asfreq("M", how="end") - horizon
+        return pd.Timestamp(month.year, month.month, _clipped(day, month.year, month.month))
 
     def day_of(self, origin: pd.Timestamp) -> int:
         """The chosen day that `origin` stands for: 31 for 28 February, say."""

@@ -84,6 +84,7 @@ class BacktestSummary(Printable):
                 "relative_to": self._benchmark,
                 "scores": self._scores.reset_index().to_dict("records"),
                 "failures": backtest.failures.to_dict("records"),
+                "lost_periods": backtest.lost_periods().to_dict("records"),
                 "notes": backtest.notes,
                 "warnings": backtest.warnings,
             }

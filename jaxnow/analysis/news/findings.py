@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,6 +9,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from jaxnow.results import plot_registry
 from jaxnow.results.summary import Printable, jsonable, plain_table
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class News(Printable):
 
     def plot(self) -> "Figure":
         """The waterfall from the old forecast to the new."""
-        return _plots().waterfall(self)
+        return plot_registry.draw("news", self)
 
     def __rich__(self) -> RenderableType:
         return Group(*self._parts())
@@ -103,7 +103,7 @@ class Track(Printable):
 
     def plot(self) -> "Figure":
         """The forecast and its bands, above the impacts of each step."""
-        return _plots().tracker(self)
+        return plot_registry.draw("track", self)
 
     def __rich__(self) -> RenderableType:
         table = plain_table("Date", "Largest impact", "Mean", "Change", "90% band", text_columns=2)
@@ -131,8 +131,3 @@ def upcoming_table(coming: pd.DataFrame) -> Table:
     for row in coming.itertuples(index=False):
         table.add_row(*(Text(cell(value)) for value in row))
     return table
-
-
-def _plots() -> Any:
-    """Plots lie a layer above this one, and are loaded only when one is asked for."""
-    return import_module("jaxnow.report.plots.news")

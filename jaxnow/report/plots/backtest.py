@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxnow.analysis.backtest import Backtest
-from jaxnow.analysis.score_tables import LOSSES, common_origins, losses
+from jaxnow.analysis.common_sample import common_origins
+from jaxnow.analysis.score_tables import LOSSES, losses
 from jaxnow.errors import OptionError, nearest
 from jaxnow.report.plots import model_space
 from jaxnow.report.plots.slots import Slot, choose_slot

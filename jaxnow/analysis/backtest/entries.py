@@ -10,7 +10,7 @@ from jaxnow.errors import OptionError
 from jaxnow.registry import parse_model
 
 
-class Contestant(NamedTuple):
+class Entry(NamedTuple):
     """`label` names the rows; `identity` tells a resumed run whether this is still the same model."""
 
     label: str
@@ -18,13 +18,13 @@ class Contestant(NamedTuple):
     identity: str
 
 
-def contestants(models: Any, seed: int | None) -> list[Contestant]:
+def entries(models: Any, seed: int | None) -> list[Entry]:
     """From one model or string, a list of them, or a mapping of labels to them."""
     if isinstance(models, Mapping):
-        entered = [_contestant(model, seed, str(label)) for label, model in models.items()]
+        entered = [_entry(model, seed, str(label)) for label, model in models.items()]
     else:
         several = isinstance(models, Iterable) and not isinstance(models, str)
-        entered = [_contestant(model, seed) for model in (models if several else [models])]
+        entered = [_entry(model, seed) for model in (models if several else [models])]
         entered = [_told_apart(entry, entered) for entry in entered]
     if not entered:
         raise OptionError("A backtest needs at least one model.")
@@ -37,7 +37,7 @@ def contestants(models: Any, seed: int | None) -> list[Contestant]:
     return entered
 
 
-def _told_apart(entry: Contestant, entered: list[Contestant]) -> Contestant:
+def _told_apart(entry: Entry, entered: list[Entry]) -> Entry:
     """Two objects of one of the user's classes are named by their arguments."""
     twin = sum(other.label == entry.label for other in entered) > 1
     return (
@@ -45,8 +45,8 @@ def _told_apart(entry: Contestant, entered: list[Contestant]) -> Contestant:
     )
 
 
-def _contestant(model: Any, seed: int | None, label: str | None = None) -> Contestant:
+def _entry(model: Any, seed: int | None, label: str | None = None) -> Entry:
     if isinstance(model, str):
         label, model = label or model, parse_model(model, seed=seed)
     model = as_model(model)
-    return Contestant(label or model.spec, model, identity(model))
+    return Entry(label or model.spec, model, identity(model))

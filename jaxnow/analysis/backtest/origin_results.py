@@ -20,7 +20,7 @@ Outcome = Callable[[str, str], float]  # of a series in a period; NaN if not yet
 
 
 @dataclasses.dataclass(frozen=True)
-class Piece:
+class OriginResult:
     """`rows[i]` summarises and scores `distributions[i]`, which is None for a point forecast.
 
     `data` is a digest of all that was known at the origin. `lineage` is a digest of the fits that
@@ -42,7 +42,7 @@ class Piece:
     def is_scored_against(self, outcome: Outcome) -> bool:
         return all(_same(row["actual"], outcome(row["series"], row["period"])) for row in self.rows)
 
-    def rescored(self, outcome: Outcome) -> "Piece":
+    def rescored(self, outcome: Outcome) -> "OriginResult":
         """With the outcomes that have appeared or changed since the fit."""
         rows = []
         for row, distribution in zip(self.rows, self.distributions, strict=True):
@@ -74,28 +74,28 @@ def _same(first: float, second: float) -> bool:
 _HEADER = ("data", "lineage", "error", "rows", "details", "table_names", "warnings")
 
 
-def write_piece(piece: Piece, path: Path) -> None:
-    header = {name: getattr(piece, name) for name in _HEADER}
+def write_origin_result(made: OriginResult, path: Path) -> None:
+    header = {name: getattr(made, name) for name in _HEADER}
     arrays = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-    for position, distribution in enumerate(piece.distributions):
+    for position, distribution in enumerate(made.distributions):
         if distribution is not None:
             arrays |= prefixed(f"distribution.{position}", distribution.to_arrays())
-    arrays |= prefixed("table", {name: _packed(table) for name, table in piece.tables.items()})
-    arrays |= prefixed("state", {name: np.asarray(value) for name, value in piece.state.items()})
+    arrays |= prefixed("table", {name: _packed(table) for name, table in made.tables.items()})
+    arrays |= prefixed("state", {name: np.asarray(value) for name, value in made.state.items()})
     with atomic_path(path) as partial:
         np.savez(partial, allow_pickle=False, **arrays)
 
 
-def read_piece(path: Path, whole: bool) -> Piece:
+def read_origin_result(path: Path, whole: bool) -> OriginResult:
     """Unless `whole`, only the header: no distributions, tables or state."""
     with open(path, "rb") as file, np.load(file, allow_pickle=False) as stored:
-        piece = Piece(pd.Timestamp(path.stem), **json.loads(stored["header"].tobytes()))
+        made = OriginResult(pd.Timestamp(path.stem), **json.loads(stored["header"].tobytes()))
         if not whole:
-            return piece
+            return made
         arrays = dict(stored)
-    parts = (unprefixed(f"distribution.{position}", arrays) for position in range(len(piece.rows)))
+    parts = (unprefixed(f"distribution.{position}", arrays) for position in range(len(made.rows)))
     return dataclasses.replace(
-        piece,
+        made,
         distributions=[from_arrays(part) if part else None for part in parts],
         tables={name: _unpacked(packed) for name, packed in unprefixed("table", arrays).items()},
         state=unprefixed("state", arrays),
