@@ -235,7 +235,7 @@ def _member(name: str, choice: Choice, edge: int | None) -> Member:
         source=choice.source.label,
         title=settings.get("title", raw.title),
         unit=settings.get("unit"),
-        heading=" ".join(filter(None, (name, raw.name, raw.title))),
+        headings=(name, raw.name, raw.title or ""),
         stated=Stated(
             settings.get("form"),
             settings.get("cumulative"),

@@ -11,8 +11,8 @@ from jaxnow.data.forms import GROWTH_RATES, Interpretation, Stated, chained, log
 from jaxnow.data.seasonal.detection import is_seasonal
 from jaxnow.data.transforms import (
     LARGEST_RATE,
-    PERIODS_THAT_SETTLE_THE_TARGET,
     choose_target_transform,
+    periods_that_settle,
     persistence,
     ranks,
     without_misprints,
@@ -35,8 +35,9 @@ _CHANGE_OF_A_LOG = 0.0025
 _CHANGE_OF_A_POSSIBLE_LOG = 0.0045
 _LARGEST_FRACTION = 0.15
 _YEARS_JUDGED = 20
-# Twice the log likelihood ratio for growth on the year, against a series without overlap.
-_DECISIVE, _CREDIBLE = 8.0, -2.0
+# Twice the log likelihood ratio for growth on the year, against a series without overlap. Less is
+# needed where other signs agree, and least beside a name that says so.
+_DECISIVE, _STRONG, _CREDIBLE = 8.0, 4.0, -2.0
 
 
 def interpret(
@@ -61,7 +62,7 @@ def interpret(
     )
     fraction = form in ("rate", "growth", "yoy") and stated.scale is None and _is_fraction(values)
     percent = values * (100 if fraction else 1)
-    spans_a_year = form == "rate" and (_NAMED_YOY.search(heading) or overlap(percent, per_year) > _DECISIVE)
+    spans_a_year = form == "rate" and (_NAMED_YOY.search(heading) or overlap(percent, per_year) > _STRONG)
     if spans_a_year and not stated.form:
         form = "yoy"
     as_a_rate = transform in ("level", "diff", "diff2") if transform else target_form is not None
@@ -91,20 +92,20 @@ def form_of_target(first: int, values: Floats, per_year: int, transform: str | N
 
 
 def apparent_form(first: int, values: Floats, per_year: int, heading: str) -> str:
-    """What a target's values look like."""
+    """What a target's values look like. Later years count only where the first ones leave it open."""
     seen = without_misprints(values[~np.isnan(values)])
     if len(seen) < 4 or _reset(first, values, per_year) is not None:
         return "level"
-    if _is_log(seen, per_year, heading):
+    if _is_log(seen[: max(5 * per_year, 12)], per_year, heading) or _is_log(seen, per_year, heading):
         return "log"
     if np.median(seen) > LARGEST_RATE:
         return _index_form(first, values, seen, per_year, heading)
-    early = seen[:PERIODS_THAT_SETTLE_THE_TARGET]
+    early = seen[: periods_that_settle(per_year)]
     if _NAMED_YOY.search(heading) or _NAMED_GROWTH.search(heading):
         return "rate"
     if choose_target_transform(early, per_year) == "level":
         return "rate" if choose_target_transform(seen, per_year) == "level" else "level"
-    if np.mean(np.diff(early) > 0) > 0.7 or len(seen) < 8:
+    if _rises(early) or len(seen) < 8:
         return "level"
     # A steady rate moves as little as an amount in trillions, but it goes nowhere.
     fine = _tick(seen) < 0.001 * np.median(seen)
@@ -114,13 +115,28 @@ def apparent_form(first: int, values: Floats, per_year: int, heading: str) -> st
 def _index_form(first: int, values: Floats, seen: Floats, per_year: int, heading: str) -> str:
     if not 90 < np.median(seen) < 120 or is_seasonal(first, values, per_year):
         return "level"
-    if _NAMED_YOY.search(heading) or overlap(values - 100, per_year) > _DECISIVE:
+    if _NAMED_YOY.search(heading):
         return "yoy_index"
+    early = seen[: periods_that_settle(per_year)]
+    if _rises(early) and _trend(early) > 0.9:
+        return "level"
+    low, high = np.quantile(seen, [0.05, 0.95])
     # Levels are persistent whatever they measure.
     unlike_levels = len(seen) >= 20 and persistence(seen) < 0.65 and _trend(seen) < 0.5
-    if unlike_levels and np.median(seen) > 100:
+    unlike_levels = unlike_levels and low > 90 and high < 120 and bool(np.mean(seen > 100) > 0.7)
+    needed = _STRONG if may_be_index(seen) and not _has_base_year(first, values, per_year) else _DECISIVE
+    if overlap(np.where(values > 0, values - 100, np.nan), per_year) > needed:
+        return "yoy_index"
+    if unlike_levels:
         return "yoy_index" if np.median(seen) > 102.5 else "growth_index"
     return "growth_index" if _NAMED_GROWTH.search(heading) and _trend(seen) < 0.5 else "level"
+
+
+def _has_base_year(first: int, values: Floats, per_year: int) -> bool:
+    """Whether some year's mean is 100, as in an index of levels."""
+    whole = values[-first % per_year :]
+    years = whole[: len(whole) // per_year * per_year].reshape(-1, per_year)
+    return bool((np.abs(years.mean(1) - 100) < 0.06).any())
 
 
 def _indicator_form(values: Floats, per_year: int, heading: str) -> str:
@@ -175,7 +191,9 @@ def _error_variance(values: Floats, lags: int) -> float:
 def _is_log(seen: Floats, per_year: int, heading: str, change: float = _CHANGE_OF_A_LOG) -> bool:
     if len(seen) < 8 or not 2 < seen[len(seen) // 2] < 40:
         return False
-    seen = without_misprints(seen)
+    seen = rounded = without_misprints(seen)
+    if is_seasonal(0, seen, per_year):
+        seen = np.convolve(seen, np.ones(per_year) / per_year, "valid")
     steps = np.quantile(np.abs(np.diff(seen)), 0.75)
     if seen.min() <= 0 or not 0.0005 < steps < 0.3:
         return False
@@ -183,7 +201,7 @@ def _is_log(seen: Floats, per_year: int, heading: str, change: float = _CHANGE_O
         return persistence(seen) > 0.5
     # Logarithms that are rounded to two decimals would be of no use to anyone.
     moves_little = steps < change * max(1, 4 / per_year) * np.median(seen)
-    return bool(moves_little and seen.min() > 3 and _tick(seen) < 0.002 and persistence(seen) > 0.7)
+    return bool(moves_little and seen.min() > 3 and _tick(rounded) < 0.002 and persistence(seen) > 0.7)
 
 
 def may_be_log(seen: Floats, per_year: int) -> float | None:
@@ -196,12 +214,16 @@ def may_be_log(seen: Floats, per_year: int) -> float | None:
 def may_be_index(seen: Floats) -> bool:
     """Whether a target stays a little above 100 for years, as an index with last year = 100 does."""
     near = len(seen) >= 12 and seen.min() > 80 and seen.max() < 125
-    return bool(near and np.mean(seen > 100) > 0.8 and _trend(seen) < 0.3)
+    return bool(near and np.mean(seen > 100) > 0.8 and _trend(seen) < 0.5)
 
 
 def _is_fraction(values: Floats) -> bool:
     seen = np.abs(values[~np.isnan(values)])
     return len(seen) >= 4 and bool(0 < np.quantile(seen, 0.9) < _LARGEST_FRACTION)
+
+
+def _rises(seen: Floats) -> bool:
+    return bool(np.mean(np.diff(seen) > 0) > 0.7)
 
 
 def _trend(seen: Floats) -> float:

@@ -17,13 +17,14 @@ from jaxnow.data.seasonal.detection import is_seasonal
 from jaxnow.data.transforms import (
     LEVELS,
     LOGARITHMIC,
-    PERIODS_THAT_SETTLE_THE_TARGET,
     RATIOS,
     apply_transform,
     choose_target_transform,
     choose_transform,
+    periods_that_settle,
     placeholders,
 )
+from jaxnow.errors import DataError
 
 _RECENT_RELEASES = 12
 _DAYS_OVERDUE_WHEN_ENDED = 200
@@ -98,8 +99,8 @@ class Member:
     stated: Stated = field(default_factory=Stated)
     deflator: str | None = None
     """The series by which `history` has been divided."""
-    heading: str = ""
-    """Its names and its title in the file, which can hint at its form."""
+    headings: tuple[str, ...] = ("",)
+    """Its name, then its name and title in the file, which can hint at its form."""
     target_form: str | None = None
     """A target's form as recognised in loading. It fixes the units, so it does not rewind."""
 
@@ -130,6 +131,10 @@ class Member:
             return False
         due = int(last_day(self.newest + 1, self.frequency)) + (self.lag_days or 0)
         return today - due > _DAYS_OVERDUE_WHEN_ENDED
+
+    @property
+    def heading(self) -> str:
+        return " ".join(self.headings)
 
     @property
     def stated_transform(self) -> str | None:
@@ -170,9 +175,11 @@ class Member:
         if self.seasonal is None:
             return Adjusted(values)
         in_logs = self.stated_transform in LOGARITHMIC | RATIOS or None
-        return adjust(
-            first, np.where(placeholders(values), np.nan, values), self.per_year, self.seasonal, in_logs
-        )
+        values = np.where(placeholders(values), np.nan, values)
+        try:
+            return adjust(first, values, self.per_year, self.seasonal, in_logs)
+        except DataError as error:
+            raise DataError(f"Cannot adjust {self.headings[0]}: {error}") from None
 
     def prepared(self, publication: int = -1) -> tuple[int, Floats]:
         """The first period and the levels of one publication, as its transformation gets them."""
@@ -193,7 +200,7 @@ class Member:
         amount = bool(self.deflator) or self.reading.cumulative
         if not self.is_target:
             return choose_transform(self.prepared()[1], self.per_year, amount)
-        count = PERIODS_THAT_SETTLE_THE_TARGET
+        count = periods_that_settle(self.per_year)
         enough = np.flatnonzero(self.history.newest - self.history.oldest + 1 >= count)
         # A first true vintage is known whole on every date on which anything is.
         values = self.restated(int(enough[0]) if len(enough) else -1)[1]

@@ -11,13 +11,19 @@ from pathlib import Path
 from jaxnow.data import checks
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.inspection import overview
+from jaxnow.data.series import Member
 
 _KEYS = """\
 # A line for each series; delete those that you do not want. Its keys:
-#   transform    level, diff, diff2, log, dlog, dlog2, pct, dpct or yoy
+#   transform    level, diff, diff2, log, dlog, dlog2, pct, dpct, yoy or diff_year
 #   lag_days     days from the end of a period to its publication, for a series without vintages
 #   core         true puts the series in every model that `dma` averages
 #   group        a label for charts and news, such as "surveys"
+#   seasonal     true adjusts the series, "x13" does so by X-13, and false leaves it alone
+#   cumulative   true for totals for the year to date
+#   form         what the figures are: level, log, rate, growth, yoy, growth_index or yoy_index
+#   deflator     a price index by which to divide it
+#   title, unit  what people read in reports
 #   from         the name in the file, if you rename the series
 #   aggregation  mean, sum or last, for a daily or weekly series"""
 
@@ -58,13 +64,15 @@ def _series(data: Dataset) -> Iterator[str]:
     faults = checks.warnings(data)
     for name, facts in overview(data).iterrows():
         member = data.members[name]
-        settings, remarks = {}, [facts.title, facts.read_as or facts.frequency]
+        settings: dict[str, str | bool] = {}
+        remarks = [facts.title, facts.read_as or facts.frequency]
         if facts["first"]:
             remarks.append(f"{facts['first']} to {facts['last']}")
         if len(member.codes) > 1:
             remarks.append(f"each vintage's own transformation, now {member.transform}")
         elif facts["transform"] and (member.codes or facts.observations):
             settings["transform"] = member.transform
+        settings |= _recognised(member)
         if member.finer:
             settings["aggregation"] = member.finer.rule
         if member.timing == "vintages":
@@ -79,6 +87,17 @@ def _series(data: Dataset) -> Iterator[str]:
         yield f"{key} = {'{ ' + table + ' }' if table else '{}'}  # {remark}"
 
 
+def _recognised(member: Member) -> dict[str, str | bool]:
+    """A stated transformation switches recognition off, so what was recognised must be stated too."""
+    reading = member.reading
+    keys: dict[str, str | bool] = {
+        "form": reading.form not in ("level", "rate") and reading.form,
+        "cumulative": reading.cumulative,
+        "seasonal": bool(member.seasonal),
+    }
+    return {key: value for key, value in keys.items() if value}
+
+
 def _relative(path: Path, folder: Path) -> str:
     # A link keeps its own name, which can carry the date of a vintage.
     place = path.expanduser().absolute().parent.resolve() / path.name
@@ -88,5 +107,5 @@ def _relative(path: Path, folder: Path) -> str:
     return Path(os.path.relpath(place, folder)).as_posix()
 
 
-def _quoted(text: str) -> str:
+def _quoted(text: str | bool) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -16,8 +16,11 @@ LEVELS = frozenset({"level", "log", "yoy", "diff_year"})
 
 # Rates, shares and growth rates in percent seldom pass this; indices and amounts seldom stay below.
 LARGEST_RATE = 25.0
-# The target's units must hold at every origin, so its first periods alone settle them.
-PERIODS_THAT_SETTLE_THE_TARGET = 12
+
+
+def periods_that_settle(per_year: int) -> int:
+    """The target's units must hold at every origin, so its first periods alone settle them."""
+    return max(3 * per_year, 12)
 
 
 def lags_needed(transform: str, per_year: int) -> int:
@@ -122,7 +125,7 @@ def choose_target_transform(values: Floats, per_year: int = 4) -> str:
 
 def _is_unadjusted_amount(positive: Floats, per_year: int) -> bool:
     """Small numbers that swing with the seasons, and change far less from one year to the next."""
-    if len(positive) < 2 * per_year + 2:
+    if per_year == 1 or len(positive) < 2 * per_year + 2:
         return False
     logs = np.log(positive)
     yearly = logs[per_year:] - logs[:-per_year]

@@ -63,7 +63,9 @@ def covariance_root(model: Airline, count: int, per_year: int) -> Floats:
 def identify(first: int, values: Floats, per_year: int) -> Airline:
     """Estimate the model, choosing calendar effects by an information criterion, with outliers set aside."""
     filled, gaps = _filled(values)
-    model = Airline(*_USUAL)
+    # With no effects at first, the holidays' largest months would be taken for outliers.
+    roomy = len(values) >= _VALUES_PER_EFFECT * len(ALTERNATIVES) + per_year
+    model = Airline(*_USUAL, tuple(group[0] for group in ALTERNATIVES if roomy))
     for _ in range(2):
         calendar = _calendar(model.effects, first, len(values), per_year)
         outliers = np.column_stack([gaps, _outliers(model, filled, np.c_[calendar, gaps], per_year)])
@@ -95,9 +97,11 @@ def fits_better_in_logs(values: Floats, per_year: int) -> bool:
     """Whether the pattern grows with the level. Near a tie it is taken to, as it does in most amounts."""
     filled, gaps = _filled(values)
     model = Airline(*_USUAL)
+    # A collapse is larger in logs, and would decide the matter by itself.
+    columns = np.c_[gaps, _outliers(model, np.log(filled), gaps, per_year)]
     jacobian = 2 * np.log(filled[per_year + 1 :]).sum()
-    in_logs = deviance(model, np.log(filled), gaps, per_year) + jacobian
-    return bool(in_logs < deviance(model, filled, gaps, per_year) + 0.05 * len(values))
+    in_logs = deviance(model, np.log(filled), columns, per_year) + jacobian
+    return bool(in_logs < deviance(model, filled, columns, per_year) + 0.05 * len(values))
 
 
 def _tiny(values: Floats) -> float:
