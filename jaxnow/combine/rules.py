@@ -85,29 +85,36 @@ def pooled(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.where(weights.any(-1), total, np.nan)
 
 
-def weight_path(rule: str, forecasts: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+def weight_path(
+    rule: str, forecasts: np.ndarray, outcomes: np.ndarray, scored: int = SCORED_PERIODS
+) -> np.ndarray:
     """The weights that `rule` gave at each origin, from what had been published by then.
 
     Args:
         forecasts: `[origins, members]` at one horizon, the newest origin first.
         outcomes: `[origins, origins]`; row i holds, as known at origin i, the outcome of each
             origin's forecast, and NaN where there was none yet.
+        scored: the newest periods that judge a member.
     """
     return np.array(
         [
-            rule_weights(rule, now, recent_mse(known[:, None] - forecasts))
+            rule_weights(rule, now, recent_mse(known[:, None] - forecasts, scored))
             for now, known in zip(forecasts, outcomes, strict=True)
         ]
     )
 
 
-def two_step_path(rule: str, forecasts: np.ndarray, outcomes: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def two_step_path(
+    rule: str, forecasts: np.ndarray, outcomes: np.ndarray, classes: np.ndarray, scored: int = SCORED_PERIODS
+) -> np.ndarray:
     """`weight_path` within each class and then across classes, so that a class's size has no say."""
     if rule == "best":
-        return weight_path(rule, forecasts, outcomes)
+        return weight_path(rule, forecasts, outcomes, scored)
     members = classes == np.unique(classes)[:, None]
-    within = np.stack([weight_path(rule, np.where(own, forecasts, np.nan), outcomes) for own in members], 1)
-    across = weight_path(rule, pooled(within, forecasts[:, None]), outcomes)
+    within = np.stack(
+        [weight_path(rule, np.where(own, forecasts, np.nan), outcomes, scored) for own in members], 1
+    )
+    across = weight_path(rule, pooled(within, forecasts[:, None]), outcomes, scored)
     return (across[..., None] * within).sum(1)
 
 

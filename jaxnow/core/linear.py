@@ -48,8 +48,8 @@ class Change:
 class LinearForecast:
     """A forecast of `target` in `period` by a state-space system for `(data - center) / scale`.
 
-    The system's rows are the series `names`, and its first period is the month `start`. Arrays that
-    vary over time keep their last values beyond their end.
+    The system's rows are the series `names`, and its first period ends in the month `start` and is `step`
+    months long. Arrays that vary over time keep their last values beyond their end.
     """
 
     system: StateSpace
@@ -59,11 +59,12 @@ class LinearForecast:
     scale: np.ndarray
     target: str
     period: pd.Period
+    step: int = 1
 
     def read(self, frame: pd.DataFrame) -> LinearReading:
         """Smooth `frame`. One backward pass gives the weights of all its observations."""
         month = self.period.asfreq("M", "end")
-        months = pd.period_range(self.start, max(month, frame.index[-1]), freq="M")
+        months = pd.period_range(self.start, max(month, frame.index[-1]), freq="M")[:: self.step]
         values = (
             frame.reindex(index=months, columns=list(self.names)).to_numpy(float) - self.center
         ) / self.scale
