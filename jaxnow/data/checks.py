@@ -112,7 +112,7 @@ def _described(alike: list[Suspect], frequency: str) -> str:
             f"{last.expected:g}, looks like {cause}. Correct it{f', and all of {when}' * (len(alike) > 1)}."
         )
     left_out = "the jump" if last.kind == "rebasing" else "it"
-    return f"{fault} Models treat {left_out} as missing, unless outliers=none."
+    return f"{fault} Models treat {left_out} as missing (outliers=episodes keeps it)."
 
 
 def _spans(periods: list[int], frequency: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ _ZERO = 4.0
 _POWER_OF_TEN = 5.0
 _JUMP = 10.0
 _UNCONFIRMED_JUMP = 15.0
-_TIMES_NEARBY = 5.0
+_TIMES_NEARBY, _TIMES_NEARBY_IF_EXACT = 5.0, 3.0
 _LEAST_JUMP_IN_LOGS = 0.05
 _LARGEST_CHANGE_IN_LOGS = 0.4
 _LEAST_VALUES = 10
@@ -42,6 +43,13 @@ class Misprint(NamedTuple):
 
 def search(values: Floats) -> list[Misprint]:
     """Zeros for missing values, slipped decimal points, stray values and changes of base."""
+    return list(_searched(np.asarray(values, float).tobytes()))
+
+
+# Most series are the same from one date to the next, and each fit asks again.
+@lru_cache(maxsize=2048)
+def _searched(content: bytes) -> list[Misprint]:
+    values = np.frombuffer(content)
     if len(values) < _LEAST_VALUES:
         return []
     if values.all():
@@ -113,9 +121,11 @@ def _zeros(values: Floats) -> Iterator[Misprint]:
 def _jumps(values: Floats) -> Iterator[Misprint]:
     in_logs, changes, large = _changes(values)
     sizes = np.abs(changes)
-    if not large or sizes.max() <= _POWER_OF_TEN * large:
+    if not large:
         return
-    jumps = np.flatnonzero(sizes > _POWER_OF_TEN * large).tolist()
+    # A jump under ten large changes counts only as a power of ten, which in logs is over 1.9.
+    least = min(_JUMP * large, max(_POWER_OF_TEN * large, 1.9)) if in_logs else _JUMP * large
+    jumps = np.flatnonzero(sizes > max(0.9 * least, _POWER_OF_TEN * large)).tolist()
     while jumps:
         at = jumps.pop(0)
         back = next((j for j in jumps if j - at <= _LONGEST_SLIP and _undoes(changes, at, j, large)), None)
@@ -126,8 +136,10 @@ def _jumps(values: Floats) -> Iterator[Misprint]:
         nearby = sizes[near][~alike[near]].max(initial=0)
         if back is not None:
             jumps.remove(back)
+        if sizes[at] <= _TIMES_NEARBY_IF_EXACT * nearby:
+            continue
         misprint = _judged(values, at, back, sizes[at] / large, large if in_logs else None)
-        if misprint and sizes[at] > (3 if misprint.exact else _TIMES_NEARBY) * nearby:
+        if misprint and (misprint.exact or sizes[at] > _TIMES_NEARBY * nearby):
             yield misprint
 
 

@@ -7,7 +7,8 @@ power of ten.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -25,6 +26,7 @@ from jaxnow.data.transforms import lags_needed
 # From March to June 2020 series really did fall to zero, or rise tenfold.
 LOCKDOWN_MONTHS = range(602, 606)
 _ON_THE_YEAR = ("yoy", "diff_year")
+_ENOUGH_WITNESSES = 50
 _UNSETTLED = 3.0
 _SHARE_UNSETTLED = 0.2
 
@@ -62,9 +64,16 @@ def suspect_cells(data: Dataset) -> pd.DataFrame:
     flags = np.zeros(frame.shape, bool)
     for suspect in suspects(data):
         member = data.members[suspect.series]
-        months = last_month(spoilt_periods(suspect, member), member.frequency)
-        flags[:, data.names.index(suspect.series)] |= np.isin(frame.index.asi8, months)
-    return pd.DataFrame(flags & frame.notna().to_numpy(), frame.index, frame.columns)
+        column, (first, values) = data.names.index(suspect.series), member.transformed()
+        periods = spoilt_periods(suspect, member)
+        periods = periods[(periods >= first) & (periods < first + len(values))]
+        rows = last_month(periods, member.frequency) - (frame.index[0].ordinal if len(frame) else 0)
+        inside = (rows >= 0) & (rows < len(frame))
+        # A value that `with_frame` has put in the cell's place is not suspect.
+        flags[rows[inside], column] |= (
+            frame.iloc[rows[inside], column].to_numpy() == values[periods[inside] - first]
+        )
+    return pd.DataFrame(flags, frame.index, frame.columns)
 
 
 def spoilt_periods(suspect: Suspect, member: Member) -> Ints:
@@ -90,7 +99,9 @@ def _search(members: Mapping[str, Member]) -> Iterator[Suspect]:
             cells = tuple(periods[misprint.first : misprint.stop].tolist())
             months = _months(cells[0], members[name].frequency)
             wrong[name].update(cells)
-            if not _is_event(misprint, months, _moves_of_others(name, months, members, comparable, found)):
+            if not _is_event(
+                misprint, months, partial(_moves_of_others, name, months, members, comparable, found)
+            ):
                 written = float(observed[name][1][observed[name][0].searchsorted(cells[0])])
                 beside = misprint.expected * (written / values[misprint.first] if written else 1)
                 yield Suspect(name, misprint.kind, cells, written, float(beside))
@@ -130,7 +141,8 @@ def _moves_of_others(
     A series with an exact error there says nothing about the economy, and is passed over.
     """
     sizes, jumps = [], 0
-    for other, (periods, values) in observed.items():
+    # A few dozen series show the state of the economy as well as hundreds do.
+    for other, (periods, values) in list(observed.items())[:: len(observed) // _ENOUGH_WITNESSES + 1]:
         step = MONTHS_IN[members[other].frequency]
         first, stop = periods.searchsorted([months[0] // step, months[-1] // step + 1])
         if other == name or first == stop or first == 0:
@@ -143,16 +155,17 @@ def _moves_of_others(
     return np.array(sizes), jumps
 
 
-def _is_event(misprint: Misprint, months: range, others: tuple[Floats, int]) -> bool:
+def _is_event(misprint: Misprint, months: range, others: Callable[[], tuple[Floats, int]]) -> bool:
     """Whether the rest of the economy bears out a value that looks wrong by itself."""
-    sizes, jumps = others
+    in_lockdown = months[0] <= LOCKDOWN_MONTHS[-1] and LOCKDOWN_MONTHS[0] <= months[-1]
+    if misprint.exact != in_lockdown:
+        return in_lockdown
+    sizes, jumps = others()
     unsettled = int((sizes > _UNSETTLED).sum())
     calm = len(sizes) >= 2 and unsettled < _SHARE_UNSETTLED * len(sizes)
-    if months[0] <= LOCKDOWN_MONTHS[-1] and LOCKDOWN_MONTHS[0] <= months[-1]:
+    if in_lockdown:
         undone = misprint.kind == "decimal point" and misprint.confirmed
-        return not (misprint.exact and (undone or (calm and not unsettled)))
-    if misprint.exact:
-        return False
+        return not (undone or (calm and not unsettled))
     if jumps > len(sizes):
         return True
     if misprint.kind == "rebasing" and not misprint.confirmed:

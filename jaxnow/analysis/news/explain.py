@@ -11,12 +11,18 @@ from jaxnow.analysis.news.subject import chosen_period, reaching
 from jaxnow.core.cached import cached_predictive
 from jaxnow.core.capabilities import Linear, Pooled, Reweighted
 from jaxnow.core.model import Model
+from jaxnow.core.plausibility import result_warnings
 from jaxnow.data import Dataset
+from jaxnow.data.checks import brief_warnings
+from jaxnow.data.matching import Matching, match
+from jaxnow.data.messages import listing
 from jaxnow.data.on_the_year import OnTheYear, on_the_year
+from jaxnow.data.suspects import suspects
 from jaxnow.errors import DataError, ModelError, OptionError
 from jaxnow.registry import chosen_model
 from jaxnow.runtime import session
 
+_MOST_ADDED_ALONE = 5
 _POOLED_METHOD = (
     "Each member's news at its old weight: the Kalman decomposition where it has one, and otherwise "
     "sequential attribution. The change in weights and intercepts comes last."
@@ -33,14 +39,14 @@ def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = Non
         side if isinstance(side, Dataset) else data if side is None else data.as_of(side)
         for side in (old, new)
     )
-    unlike = redefined(old, new)
-    if old.target != new.target or old.target in unlike:
-        raise DataError("The two sets of data must have the same target, with the same transformation.")
     if new.date < old.date:
         raise OptionError(f"News runs forward in time, but {old.date:%Y-%m-%d} is after {new.date:%Y-%m-%d}.")
     period = chosen_period(new, period)
     old, new = reaching(old, period), reaching(new, period)
-    before, after, impacts = _impacts(model, old, new, period)
+    matching = match(old, new)
+    if matching.renamed.get(old.target, old.target) != new.target or old.target in redefined(old, new):
+        raise DataError("The two sets of data must have the same target, with the same transformation.")
+    before, after, impacts = _across_series(model, matching, period)
     order = impacts.assign(rank=impacts["kind"].map(KINDS.index), size=-impacts["impact"].abs())
     impacts = impacts.loc[order.sort_values(["rank", "size"], kind="stable").index].reset_index(drop=True)
     method = (
@@ -48,9 +54,62 @@ def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = Non
         if isinstance(model, Pooled)
         else (kalman if isinstance(model, Linear) else refits).METHOD
     )
-    note = f"The transformation of {', '.join(unlike)} changed, so its news counts as re-estimation."
     setting = new.target, model.spec, old.date, new.date, method, new.label
-    return News(period, before, after, impacts, *setting, (note,) if unlike else ())
+    return News(period, before, after, impacts, *setting, _notes(matching), _warnings(model, old, new))
+
+
+def _notes(matching: Matching) -> tuple[str, ...]:
+    renamed = [f"{before} is now {after}" for before, after in matching.renamed.items()]
+    texts = (
+        (
+            "The transformation of {} changed, so its news counts as re-estimation.",
+            redefined(matching.old, matching.new),
+        ),
+        ("Withdrawn, and so shown as a revision: {}.", matching.withdrawn),
+        ("Added, and so shown as one release of the whole series: {}.", matching.added),
+        ("Renamed, judging by the values: {}.", renamed),
+    )
+    return tuple(text.format(listing(names)) for text, names in texts if names)
+
+
+def _warnings(model: Model, old: Dataset, new: Dataset) -> tuple[str, ...]:
+    """Those of the later forecast, then the errors that only the earlier data had."""
+    later = result_warnings(cached_predictive(model, new), model.prepare(new))
+    mended = {suspect.series for suspect in suspects(old) if suspect not in suspects(new)}
+    earlier = brief_warnings(old, [name for name in old.names if name in mended])
+    return (*later, *(f"On {old.date:%Y-%m-%d}: {warning}" for warning in earlier if warning not in later))
+
+
+def _across_series(model: Model, matching: Matching, period: pd.Period) -> tuple[float, float, pd.DataFrame]:
+    """The news in the series that the old data have, then that of each series added to them."""
+    old, new = matching.old, matching.new
+    if matching.under_old_names() is new:
+        return _impacts(model, old, new, period)
+    after, used = cached_predictive(model, new)[period].mean, model.prepare(new).names
+    pieces = refits.pieces(new, [name for name in matching.added if name in used], _MOST_ADDED_ALONE)
+    held = [name for name in matching.added if name not in used]
+    try:
+        before, reached, impacts = _impacts(model, old, matching.under_old_names(held), period)
+    except (DataError, ModelError, OptionError):
+        # Too little is left of the old series for the model, so the added ones take what is not explained.
+        before, _, impacts = _impacts(model, old, matching.under_old_names(matching.added), period)
+        impacts.loc[impacts["series"] == ALL_SERIES, "impact"] = 0.0
+        reached, pieces = before + impacts["impact"].sum(), {listing(matching.added): matching.added}
+    rows = impacts.replace({"series": matching.renamed}).to_dict("records")
+    for position, (label, names) in enumerate(pieces.items(), start=1):
+        held = [*held, *names]
+        step = new if position == len(pieces) else matching.under_old_names(held)
+        forecast = cached_predictive(model, step)[period].mean
+        rows.append({"series": label, "kind": "release", "impact": forecast - reached})
+        reached = forecast
+    # A model that draws at random can give another figure when series change places.
+    next(row for row in reversed(rows) if row["series"] == ALL_SERIES)["impact"] += after - reached
+    return before, after, _table(rows)
+
+
+def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(["actual", "expected", "weight"], float))
+    return table.assign(period=pd.Series([row.get("period") for row in rows], dtype=object))
 
 
 def _impacts(
@@ -77,8 +136,7 @@ def _impacts(
         with session():
             close("re-estimation", model.at_old_weights(model.prepare(old), new, period))
     close("weights" if model.reweights and not all(yearly) else "re-estimation", after)
-    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(["actual", "expected", "weight"], float))
-    return before, after, table.assign(period=pd.Series([row.get("period") for row in rows], dtype=object))
+    return before, after, _table(rows)
 
 
 def _of_periods(

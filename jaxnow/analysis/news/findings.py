@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from jaxnow.results import plot_registry
-from jaxnow.results.summary import Printable, jsonable, plain_table
+from jaxnow.results.summary import Printable, decimals, jsonable, plain_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +29,7 @@ class News(Printable):
         impacts: rows with the `COLUMNS`, which add up to `new - old`. The last four are known only
             for single observations in a Kalman decomposition.
         method: how the change was split.
+        warnings: faults in the data of either date, and a later forecast far outside the target's history.
     """
 
     period: pd.Period
@@ -42,6 +43,12 @@ class News(Printable):
     method: str
     label: str | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def decimals(self) -> int:
+        """How many decimals show these figures."""
+        return decimals(max(abs(self.old), abs(self.new), self.impacts["impact"].abs().max()) / 2, 3)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -55,9 +62,10 @@ class News(Printable):
         return Group(*self._parts())
 
     def _parts(self) -> Iterator[RenderableType]:
+        n = self.decimals
         yield Text(
-            f"{self.target} in {self.period}, by {self.model}: {self.old:z.3f} on {self.old_date:%Y-%m-%d}, "
-            f"{self.new:z.3f} on {self.new_date:%Y-%m-%d}",
+            f"{self.target} in {self.period}, by {self.model}: "
+            f"{self.old:z.{n}f} on {self.old_date:%Y-%m-%d}, {self.new:z.{n}f} on {self.new_date:%Y-%m-%d}",
             style="bold",
         )
         if self.label:
@@ -68,13 +76,13 @@ class News(Printable):
         large = self.impacts["impact"].abs().rank(method="first", ascending=False) <= _ROWS_SHOWN
         shown = large | self.impacts["kind"].isin(KINDS[2:])
         for row in self.impacts[shown].itertuples():
-            cells = (cell(value) for value in (row.period, row.actual, row.expected, row.weight))
-            table.add_row(Text(row.series), row.kind, *cells, f"{row.impact:+z.3f}")
+            cells = (cell(value, n) for value in (row.period, row.actual, row.expected, row.weight))
+            table.add_row(Text(row.series), row.kind, *cells, f"{row.impact:+z.{n}f}")
         if not shown.all():
             table.add_row(
-                f"{(~shown).sum()} smaller", *[""] * 5, f"{self.impacts['impact'][~shown].sum():+z.3f}"
+                f"{(~shown).sum()} smaller", *[""] * 5, f"{self.impacts['impact'][~shown].sum():+z.{n}f}"
             )
-        table.add_row("Total", *[""] * 5, f"{self.new - self.old:+z.3f}", style="bold")
+        table.add_row("Total", *[""] * 5, f"{self.new - self.old:+z.{n}f}", style="bold")
         yield table
         yield Text(self.method)
 
@@ -96,6 +104,7 @@ class Track(Printable):
     model: str
     actual: float | None = None
     label: str | None = None
+    warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         tables = {"path": self.path.reset_index(), "impacts": self.impacts}
@@ -106,22 +115,25 @@ class Track(Printable):
         return plot_registry.draw("track", self)
 
     def __rich__(self) -> RenderableType:
+        n = decimals(self.path["sd"].median(), 3)
         table = plain_table("Date", "Largest impact", "Mean", "Change", "90% band", text_columns=2)
         for (date, row), change in zip(self.path.iterrows(), self.path["mean"].diff(), strict=True):
             step = self.impacts[self.impacts["date"] == date]
             top = step.loc[step["impact"].abs().idxmax()] if len(step) else None
-            cause = "" if top is None else f"{top['series']} ({top['kind']}) {top['impact']:+z.3f}"
-            band = f"{row['q05']:z.2f} {row['q95']:z5.2f}"
-            table.add_row(f"{date:%Y-%m-%d}", Text(cause), cell(row["mean"]), cell(change), band)
+            cause = "" if top is None else f"{top['series']} ({top['kind']}) {top['impact']:+z.{n}f}"
+            band = f"{row['q05']:z.{n - 1}f} {row['q95']:z5.{n - 1}f}"
+            table.add_row(f"{date:%Y-%m-%d}", Text(cause), cell(row["mean"], n), cell(change, n), band)
         lines = [Text(f"{self.target} in {self.period}, by {self.model}", style="bold")]
         lines += [Text(self.label, style="yellow")] if self.label else []
-        return Group(*lines, table, *([] if self.actual is None else [f"First release: {self.actual:z.3f}"]))
+        return Group(
+            *lines, table, *([] if self.actual is None else [f"First release: {self.actual:z.{n}f}"])
+        )
 
 
-def cell(value: Any) -> str:
+def cell(value: Any, digits: int = 3) -> str:
     if pd.isna(value):
         return ""
-    return f"{value:z.3f}" if isinstance(value, float) else str(jsonable(value))
+    return f"{value:z.{digits}f}" if isinstance(value, float) else str(jsonable(value))
 
 
 def upcoming_table(coming: pd.DataFrame) -> Table:

@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from jaxnow.core.model import Model
 from jaxnow.data import Dataset
 from jaxnow.data.calendar import Calendar
+from jaxnow.data.outliers import OutlierPolicy
+from jaxnow.data.suspects import suspect_cells
 
 # Transforming a rebased index again changes its last digits, which is no revision.
 _ROUNDING = 1e-11
@@ -36,13 +39,19 @@ def redefined(old: Dataset, new: Dataset) -> list[str]:
     return [
         name
         for name in shared
-        if (old.info[name].transform, old.info[name].frequency)
+        if old.members[name].newest is not None
+        and new.members[name].newest is not None
+        and (old.info[name].transform, old.info[name].frequency)
         != (new.info[name].transform, new.info[name].frequency)
     ]
 
 
-def align(old: Dataset, new: Dataset) -> Aligned:
-    before, after = old.frame, new.frame
+def align(old: Dataset, new: Dataset, model: Model) -> Aligned:
+    """A data error that `model` treats as missing is no release, and its correction is one."""
+    blanks_errors = OutlierPolicy.parse(model.outlier_rules).errors
+    before, after = (
+        data.frame.mask(suspect_cells(data)) if blanks_errors else data.frame for data in (old, new)
+    )
     months = pd.period_range(before.index[0], max(before.index[-1], after.index[-1]), freq="M")
     before = before.reindex(months)
     after = after.reindex_like(before)

@@ -20,7 +20,7 @@ def kalman_impacts(model: Any, old: Dataset, new: Dataset, period: pd.Period) ->
     with session():
         panel = model.prepare(old)
         linear = model.linear_forecast(panel, period)
-    raw = Aligned(*(frame[list(panel.names)] for frame in align(old, new)))
+    raw = Aligned(*(frame[list(panel.names)] for frame in align(old, new, model)))
     # Months that the old estimate left out stay out; a change in that choice is re-estimation.
     before = panel.frame.reindex(raw.old.index)
     frames = Aligned(before, raw.new.mask(before.isna() & raw.old.notna()))

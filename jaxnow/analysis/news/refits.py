@@ -20,12 +20,12 @@ _UNGROUPED = "other series"
 
 
 def refit_impacts(model: Model, old: Dataset, new: Dataset, period: pd.Period) -> list[dict[str, Any]]:
-    frames, used = align(old, new), model.prepare(old).names
+    frames, used = align(old, new, model), model.prepare(old).names
     changes = {"revision": frames.revised | frames.withdrawn, "release": frames.released}
     steps = [
         (kind, label, cells & cells.columns.isin(names))
         for kind, cells in changes.items()
-        for label, names in _pieces(
+        for label, names in pieces(
             old, [name for name in used if cells[name].any()], _MOST_STEPS[kind]
         ).items()
     ]
@@ -49,10 +49,10 @@ def refit_impacts(model: Model, old: Dataset, new: Dataset, period: pd.Period) -
     return rows
 
 
-def _pieces(data: Dataset, names: list[str], most: int) -> dict[str, list[str]]:
+def pieces(data: Dataset, names: list[str], most: int) -> dict[str, list[str]]:
     """A piece for each series or, where those are many, for each core series and each group."""
-    pieces: dict[str, list[str]] = {}
+    found: dict[str, list[str]] = {}
     for name in names:
         alone = len(names) <= most or name in (data.target, *data.core)
-        pieces.setdefault(name if alone else data.info[name].group or _UNGROUPED, []).append(name)
-    return pieces
+        found.setdefault(name if alone else data.info[name].group or _UNGROUPED, []).append(name)
+    return found
