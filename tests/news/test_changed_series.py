@@ -35,25 +35,25 @@ def test_a_renamed_series_or_target_has_the_news_it_would_have_had(model):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_an_added_series_is_worth_the_forecast_with_it_less_the_one_without(model):
-    fewer = MONTHLY.drop(columns="x5")
+    fewer = MONTHLY.drop(columns="x4")
     without, expected = news(model, load(fewer[:-1]), load(fewer))
     found, impacts = news(model, load(fewer[:-1]), load(MONTHLY))
-    assert impacts["x5", "release"] == pytest.approx(found.new - without.new, abs=1e-9)
+    assert impacts["x4", "release"] == pytest.approx(found.new - without.new, abs=1e-9)
     np.testing.assert_allclose(impacts[expected.index], expected, atol=1e-9)
-    assert found.notes == ("Added, and so shown as one release of the whole series: x5.",)
+    assert found.notes == ("Added, and so shown as one release of the whole series: x4.",)
 
 
 @pytest.mark.parametrize("model", MODELS[1:])
 def test_a_withdrawn_series_is_a_revision(model):
-    found, impacts = news(model, load(MONTHLY[:-1]), load(MONTHLY.drop(columns="x5")))
-    assert abs(impacts["x5", "revision"]) > 1e-4 and "Withdrawn" in found.notes[0]
+    found, impacts = news(model, load(MONTHLY[:-1]), load(MONTHLY.drop(columns="x4")))
+    assert abs(impacts["x4", "revision"]) > 1e-4 and "Withdrawn" in found.notes[0]
 
 
 def test_every_indicator_can_be_replaced():
     old, new = load(MONTHLY[["x0", "x1", "x2"]][:-1]), load(MONTHLY[["x3", "x4", "x5"]])
     assert not match(old, new).renamed
     found, _ = news("bridge:history=0", old, new)
-    assert all(name in " ".join(found.impacts["series"]) for name in ("x0", "x3", "x5"))
+    assert all(name in " ".join(found.impacts["series"]) for name in ("x0", "x3", "x4"))
 
 
 def test_a_revised_series_is_recognised_under_another_name():
@@ -64,10 +64,10 @@ def test_a_revised_series_is_recognised_under_another_name():
 @pytest.mark.parametrize("model", MODELS[1:])
 def test_an_error_is_no_news_and_its_correction_is_a_release(model):
     spoilt = MONTHLY.copy()
-    spoilt.iloc[-1, 2] = 250.0
+    spoilt.iloc[-1, 4] = 250.0
     found, impacts = news(model, load(MONTHLY[:-1]), load(spoilt))
-    assert "x2" not in impacts and found.warnings[0].startswith("x2: stray value: 250")
+    assert "x4" not in impacts and found.warnings[0].startswith("x4: stray value: 250")
     found, impacts = news(model, load(spoilt), load(MONTHLY))
-    assert abs(impacts["x2", "release"]) > 1e-4 and "x2: stray value: 250" in found.warnings[0]
+    assert abs(impacts["x4", "release"]) > 1e-4 and "x4: stray value: 250" in found.warnings[0]
     if model.startswith("bridge"):
-        assert impacts["x2", "release"] == pytest.approx(found.new - found.old)
+        assert impacts["x4", "release"] == pytest.approx(found.new - found.old)
