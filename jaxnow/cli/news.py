@@ -84,16 +84,26 @@ def _is_file(text: str | None) -> bool:
 
 def _show_upcoming(coming: Any, data: "Dataset", as_json: bool, out: Path | None) -> None:
     from jaxnow.analysis.news.findings import upcoming_table
+    from jaxnow.data.checks import brief_warnings
     from jaxnow.files import write_csv
     from jaxnow.results.summary import jsonable
 
+    warnings = brief_warnings(data, data.frame.dropna(axis=1, how="all").columns)
     if as_json:
         console.show_json(
-            jsonable({"as_of": data.date, "label": data.label, "releases": coming.to_dict("records")})
+            jsonable(
+                {
+                    "as_of": data.date,
+                    "label": data.label,
+                    "releases": coming.to_dict("records"),
+                    "warnings": warnings,
+                }
+            )
         )
     else:
         title = f"Releases due after {data.date:%Y-%m-%d}, by their usual impact on {data.target}"
         console.show(title, *filter(None, [data.label]), upcoming_table(coming))
+    console.warnings(warnings)
     if out is not None:
         write_csv(coming, out / "upcoming.csv")
         console.note(f"Saved upcoming.csv in {out}")

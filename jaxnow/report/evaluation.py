@@ -13,6 +13,7 @@ from jaxnow.report.plots import backtest as plots
 from jaxnow.report.plots import chains, model_space
 from jaxnow.report.plots.slots import Slot, choose_slot
 from jaxnow.results.result import Result
+from jaxnow.results.summary import decimals
 
 _ROWS_UNFOLDED = 48
 _FAILURES_SHOWN = 50
@@ -117,7 +118,7 @@ def _headline(backtest: Backtest, scores: pd.DataFrame, slot: Slot) -> list[Fact
         facts.append(
             Fact(
                 f"RMSE of {slot.model}",
-                f"{row['rmse']:.3f}",
+                f"{row['rmse']:.{decimals(row['rmse'], 3)}f}",
                 f"{slot.when}; {row['n']} {backtest.calendar.noun}s",
             )
         )

@@ -25,12 +25,25 @@ from jaxnow.results.units import annualised, is_growth
 
 _IMPACTS_SHOWN = 15
 _ROWS_SHOWN = 25
+# Stored reports are recognised by a digest of these fields, so the list must not grow with the JSON.
+_SUBJECT = {
+    "target",
+    "as_of",
+    "model",
+    "transform",
+    "label",
+    "forecasts",
+    "variants",
+    "others",
+    "details",
+    "notes",
+}
 _IMPACT_COLUMNS = ["series", "kind", "period", "actual", "expected", "weight", "impact"]
 _SUITE_TABLES = {"growth": "Growth, %", "members": "Members and their weights for {period}"}
 
 
 def subject_of(result: Result) -> str:
-    return digest(json.dumps({key: value for key, value in result.to_dict().items() if key != "warnings"}))
+    return digest(json.dumps({key: value for key, value in result.to_dict().items() if key in _SUBJECT}))
 
 
 def nowcast_report(

@@ -81,10 +81,10 @@ def _summarised(standing: list[str], warned: list[tuple[pd.Timestamp, str]]) -> 
         alike.setdefault(kind(warning), {}).setdefault(origin, warning)
     for warning in standing:
         alike.pop(kind(warning), None)
-    lines = [
-        f"On {min(texts):%Y-%m-%d}{f' and at {len(texts) - 1} later origin(s)' * (len(texts) > 1)}: {texts[min(texts)]}"
-        for texts in sorted(alike.values(), key=len, reverse=True)
-    ]
+    lines = []
+    for texts in sorted(alike.values(), key=len, reverse=True):
+        when = f"At {len(texts)} origins from" if len(texts) > 1 else "On"
+        lines.append(f"{when} {min(texts):%Y-%m-%d}: {texts[min(texts)]}")
     if len(lines) > _MOST_WARNINGS:
         more = len(lines) - _MOST_WARNINGS
         lines[_MOST_WARNINGS:] = [

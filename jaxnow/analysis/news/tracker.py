@@ -43,11 +43,19 @@ def track(
     steps = []
     with progress(f"Tracking {period}", len(days)) as advance:
         for old, new in itertools.pairwise(datasets):
-            steps.append(news(new, model, old, new, period).impacts.assign(date=new.date))
+            step = news(new, model, old, new, period)
+            steps.append(step.impacts.assign(date=new.date))
             advance(1)
     path = pd.concat(forecast_table({period: cached_predictive(model, known)[period]}) for known in datasets)
     path.index = pd.DatetimeIndex([known.date for known in datasets], name="date")
     actual = data.outcomes(data.target).get(period)
     return Track(
-        period, path, pd.concat(steps, ignore_index=True), data.target, model.spec, actual, data.label
+        period,
+        path,
+        pd.concat(steps, ignore_index=True),
+        data.target,
+        model.spec,
+        actual,
+        data.label,
+        step.warnings,
     )

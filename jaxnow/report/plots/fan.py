@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from jaxnow.data.calendar import MONTHLY
 from jaxnow.report.plots.style import BLUE, GREY, INK, Plot, dates, literal, new_figure
 from jaxnow.results.result import Predictive, Result, forecast_table
+from jaxnow.results.summary import result_decimals
 from jaxnow.results.units import units
 
 _PERIODS_SHOWN = 12
@@ -45,7 +46,12 @@ def fan(result: Result) -> Figure:
     # In a trough the line would run through a label above the point.
     offset = (0, -16 if 2 * mean < path.get(period - 1, mean) + path.get(period + 1, mean) else 8)
     axes.annotate(
-        f"{mean:.2f}", (period.ordinal, mean), offset, textcoords="offset points", ha="center", weight="bold"
+        f"{mean:.{result_decimals(result)}f}",
+        (period.ordinal, mean),
+        offset,
+        textcoords="offset points",
+        ha="center",
+        weight="bold",
     )
     axes.set_ylabel(literal(result.units), fontsize=9)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)

@@ -29,14 +29,15 @@ def waterfall(news: News) -> Figure:
     axes.barh(rows, sizes, 0.7, edges[:-1], color=np.where(sizes < 0, RED, GREEN))
     axes.vlines(edges, np.r_[0, rows - 0.35], np.r_[rows + 0.35, len(bars) + 1], color=GREY, linewidth=0.7)
     axes.plot([news.old, news.new], [0, len(bars) + 1], "o", color=BLUE, markersize=8)
-    texts = [f"{news.old:z.3f}", *(f"{size:+z.3f}" for size in sizes), f"{news.new:z.3f}"]
+    n = news.decimals
+    texts = [f"{news.old:z.{n}f}", *(f"{size:+z.{n}f}" for size in sizes), f"{news.new:z.{n}f}"]
     for row, (text, right) in enumerate(
         zip(texts, np.r_[edges[0], np.maximum(edges[:-1], edges[1:]), edges[-1]], strict=True)
     ):
         axes.annotate(text, (right, row), (7, 0), textcoords="offset points", va="center", fontsize=8.5)
     ends = f"{news.old_date:%Y-%m-%d}", f"{news.new_date:%Y-%m-%d}"
     axes.set_yticks(range(len(bars) + 2), [ends[0], *map(literal, labels), ends[1]])
-    room = max(np.ptp(edges), 1e-3)
+    room = max(np.ptp(edges), 10.0**-n)
     axes.set(xlim=(edges.min() - 0.05 * room, edges.max() + 0.15 * room), ylim=(len(bars) + 1.7, -0.7))
     axes.grid(False, axis="y")
     return figure
