@@ -130,8 +130,8 @@ class Model:
             return preselect(panel, self.preselect, self.preselect_leads)
         return panel
 
-    def fit(self, data: Dataset, previous: Result | None = None) -> Result:
-        """Estimate the model on what `data` knows, and forecast its target."""
+    def require_suitable(self, data: Dataset) -> None:
+        """Refuse data that the model cannot take, and name models that can."""
         if not isinstance(data, Dataset):
             raise DataError(
                 f"fit needs a dataset, not a {type(data).__name__}. Pass it through jaxnow.load first."
@@ -146,6 +146,10 @@ class Model:
             f"the method has no meaning for a target that is {data.calendar.adjective}, as {data.target} is. "
             "Use dfm or dma.",
         )
+
+    def fit(self, data: Dataset, previous: Result | None = None) -> Result:
+        """Estimate the model on what `data` knows, and forecast its target."""
+        self.require_suitable(data)
         if yearly := on_the_year(data):
             return compounded(Model.fit(self, yearly.data, previous), yearly, data)
         with placed(self.items_at_once), session():

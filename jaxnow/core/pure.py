@@ -44,9 +44,11 @@ class PureSampler:
         step: `(key, state) -> (state, info)`, one sweep.
         record: `(key, state) -> draws`, what `fit` keeps of a state, by name.
         periods: the target's periods that the draws of `nowcast` cover.
+        adapt: `(state, info, sweep) -> state`, the tuning that `fit` does after each sweep of its warm-up.
     """
 
     init: Callable[[Array], PyTree]
     step: Callable[[Array, PyTree], tuple[PyTree, PyTree]]
     record: Callable[[Array, PyTree], dict[str, Array]]
     periods: pd.PeriodIndex
+    adapt: Callable[[PyTree, PyTree, Array], PyTree]
