@@ -31,12 +31,13 @@ def fit_key(
         more: whatever else the work reads.
         ignoring: options that cannot change it, such as `history` for the forecast of one past date.
         replays: False if the work reads only today's values. Dates that know the same then share an
-            entry, unless the model preselects, which it does on an earlier vintage.
+            entry, unless the model preselects, which it does on an earlier vintage, or `reads_vintages`.
     """
     if not is_built_in(model):
         return None
     preselects = "preselect" not in ignoring and 0 < model.preselect < len(data.names) - 1
-    known = (data.history_fingerprint, str(data.date)) if replays or preselects else data.fingerprint
+    rewinds = replays or preselects or model.reads_vintages
+    known = (data.history_fingerprint, str(data.date)) if rewinds else data.fingerprint
     asked = str(data.periods[0]), len(data.periods), dict(data.conditions), current().precision
     return content_key(purpose, _spelled(model, ignoring), list(outside_inputs(model)), known, asked, *more)
 

@@ -1,6 +1,6 @@
 """A model at fixed parameters, whose forecast is then a linear function of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
@@ -35,6 +35,7 @@ class Change:
         impacts: each observation's part of `new - old`.
         weights: the derivative of the new forecast with respect to each observation.
         expected: the earlier value of each observation or, where there was none, its expectation.
+        by_part: `impacts` on each contribution, where the forecast is a sum of parts.
     """
 
     old: float
@@ -42,6 +43,7 @@ class Change:
     impacts: pd.DataFrame
     weights: pd.DataFrame
     expected: pd.DataFrame
+    by_part: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ class Model:
     takes_band_floor: ClassVar[bool] = True
     warm_starts: ClassVar[bool] = False
     reweights: ClassVar[bool] = False
+    reads_vintages: ClassVar[bool] = False
     target_frequencies: ClassVar[tuple[str, ...]] = ("M", "Q", "A")
     tracked_tables: ClassVar[tuple[str, ...]] = ()
     upper_limits: ClassVar[dict[str, float]] = {"preselect": 100_000, "seed": 2**32 - 1}
