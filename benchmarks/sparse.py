@@ -14,9 +14,9 @@ from jaxnow.kernels.aggregation import GROWTH_WEIGHTS
 from jaxnow.mcmc.runner import Plan, run_chains, stack_chains
 from jaxnow.models.sparse import gibbs
 from jaxnow.models.sparse.priors import PRIORS
-from jaxnow.models.sparse.sample import Sample, build_sample
-from jaxnow.models.sparse.smoother import Parameters
-from jaxnow.models.sparse.start import cold_starts
+from jaxnow.models.sparse.sample import SparseSample, build_sample
+from jaxnow.models.sparse.smoother import SparseParameters
+from jaxnow.models.sparse.start import cold_start
 from jaxnow.runtime import session
 
 SERIES, MONTHS, FACTORS = 150, 400, 5
@@ -43,21 +43,23 @@ def simulated(series: int, months: int) -> jn.Dataset:
     return jn.load(monthly, quarterly, target="gdp", transform="level", series=entries)
 
 
-def sweep_seconds(sample: Sample) -> tuple[float, Parameters]:
+def sweep_seconds(sample: SparseSample) -> tuple[float, SparseParameters]:
     """One chain through the runner, keeping every tenth sweep as the paper does; and where it ended."""
     rows, plan = len(sample.problem.estimation.present), Plan(draws=30, thin=10)
-    parameters = cold_starts(sample.standardised.to_numpy(), rows, FACTORS, lags=1, chains=1, seed=0)
+    parameters = cold_start(sample.standardised.to_numpy(), rows, FACTORS, lags=1)(np.random.default_rng(0))
     with session():
-        starts = gibbs.State(parameters, stack_chains([PRIOR.start(rows, FACTORS)]))
+        starts = stack_chains([gibbs.SparseState(parameters, PRIOR.start(rows, FACTORS))])
     runs = []
 
     def work() -> None:
-        runs.append(run_chains(gibbs.kernel(PRIOR), starts, sample.problem, plan, seed=0, name="benchmark"))
+        runs.append(
+            run_chains(gibbs.Gibbs(PRIOR).kernel(), starts, sample.problem, plan, seed=0, name="benchmark")
+        )
 
     return seconds(work, 3) / plan.sweeps, jax.tree.map(lambda leaf: leaf[0], runs[0].state.parameters)
 
 
-def statsmodels_seconds(values: np.ndarray, parameters: Parameters) -> float:
+def statsmodels_seconds(values: np.ndarray, parameters: SparseParameters) -> float:
     """One draw of the states of Hauber's (37) and (38), by the faster of the two filters that apply.
 
     Collapsing needs a regular measurement covariance, and the precision sampler a regular state covariance.
@@ -96,7 +98,7 @@ def papers_run() -> None:
 
 
 def run() -> list[Measurement]:
-    def sample_of(series: int, months: int) -> Sample:
+    def sample_of(series: int, months: int) -> SparseSample:
         return build_sample(jn.Sparse().prepare(simulated(series, months)))
 
     sample = sample_of(SERIES, MONTHS)

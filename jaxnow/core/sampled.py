@@ -1,35 +1,69 @@
 """What all models estimated by MCMC share: chain options, warm starts and convergence checks."""
 
+import contextlib
+import contextvars
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+import pandas as pd
+from jax import Array
 
 from jaxnow.core.model import Model
-from jaxnow.errors import ModelError
+from jaxnow.core.pure import PureSampler
+from jaxnow.data.dataset import Dataset
+from jaxnow.data.on_the_year import on_the_year
+from jaxnow.data.panel import Panel
+from jaxnow.errors import ModelError, OptionError
 from jaxnow.files import digest
 from jaxnow.mcmc import diagnostics
-from jaxnow.mcmc.kernel import Kernel, Tree
-from jaxnow.mcmc.runner import Plan, Samples, run_chains
+from jaxnow.mcmc.ahead import run_ahead
+from jaxnow.mcmc.kernel import Kernel, Tree, traced
+from jaxnow.mcmc.runner import Plan, Samples, memory_needed, require_room, run_chains, stack_chains
 from jaxnow.results.result import Estimate, Result, Variable
+from jaxnow.runtime import parallel_in_time, placed, session
 
 _CHECKED_ELEMENTS = 6
+_COLD_ORIGINS: contextvars.ContextVar[tuple[pd.Timestamp, ...]] = contextvars.ContextVar(
+    "jaxnow_cold_origins", default=()
+)
+
+
+class MarkovChain(NamedTuple):
+    """A model's sampler on one panel.
+
+    Attributes:
+        kernel, data: as `SampledModel.sample` takes them.
+        init: `key -> state`, a pure function.
+        readable: turns what the kernel records into the data's units, with `nowcast` by period.
+    """
+
+    kernel: Kernel
+    data: Tree
+    init: Callable[[Array], Tree]
+    readable: Callable[[dict[str, Array]], dict[str, Array]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class SampledModel(Model):
     """A model whose `estimate` calls `sample`, then passes what it has built through `checked`.
 
+    With `markov_chain` it also has `functional`.
+
     Attributes:
         draws: draws kept from each chain.
         warmup: sweeps dropped at the start of each chain.
         chains: independent chains.
         thin: sweeps for each kept draw.
-        rewarm: the share of `warmup` that chains run when they continue from the previous origin
-            of a backtest.
+        warm_start_warmup: the share of `warmup` that chains run when they continue from the previous
+            origin of a backtest.
+        rewarm: an alias of `warm_start_warmup`.
+        restart: the months after which a backtest starts its chains afresh; 0 at every origin, None never.
     """
 
     warm_starts: ClassVar[bool] = True
@@ -38,39 +72,148 @@ class SampledModel(Model):
         "warmup": 100_000_000,
         "chains": 16_384,
         "thin": 100_000,
+        "warm_start_warmup": 1,
         "rewarm": 1,
+        "restart": 12_000,
     }
 
     draws: int = 1000
     warmup: int = 1000
     chains: int = 4
     thin: int = 1
+    warm_start_warmup: float = 0.25
     rewarm: float = 0.25
+    restart: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for option, least in (("draws", 2), ("warmup", 0), ("chains", 1), ("thin", 1)):
-            value = getattr(self, option)
-            self.require(value >= least, f"{option} must be at least {least}, not {value}.")
+        least = {"draws": 2, "chains": 1, "thin": 1}
+        for option in (*least, "warmup", "warm_start_warmup", "rewarm", "restart"):
+            value, bound = getattr(self, option), least.get(option, 0)
+            self.require(value is None or value >= bound, f"{option} must be at least {bound}, not {value}.")
         self.require(
-            self.warmup + self.draws * self.thin < 2**31, "warmup + draws × thin must be below 2^31 sweeps."
+            self.warmup + self.draws * (self.thin or 1) < 2**31,
+            "warmup + draws × thin must be below 2^31 sweeps.",
         )
-        self.require(0 <= self.rewarm <= 1, f"rewarm must be from 0 to 1, not {self.rewarm!r}.")
+        self._aliased("warm_start_warmup", "rewarm")
+
+    def _aliased(self, option: str, alias: str) -> Any:
+        """The value of an option that has two names."""
+        default = getattr(type(self), option)
+        given = {getattr(self, option), getattr(self, alias)} - {default}
+        self.require(len(given) < 2, f"{alias} is another name for {option}. Give one of them.")
+        return given.pop() if given else default
+
+    def markov_chain(self, panel: Panel, parallel: bool) -> MarkovChain:
+        """The sampler that `estimate` runs, with its loops over time in `parallel` or in sequence."""
+        raise OptionError(f"{self.name} has no functional form: its class defines no markov_chain.")
+
+    def functional(self, data: Dataset, parallel: bool = False) -> PureSampler:
+        """The sampler that `fit` runs, as pure functions for `jax.jit`, `jax.lax.scan` and `jax.vmap`.
+
+        A sweep always computes in float64. Without `jax_enable_x64`, states are rounded between sweeps.
+
+        Args:
+            data: what `fit` takes. A target in growth on the year is sampled in single periods.
+            parallel: run the loops over time in parallel, which suits accelerators. The draws are the same.
+        """
+        self.require_suitable(data)
+        yearly = on_the_year(data)
+        with session():
+            panel = self.prepare(yearly.data if yearly else data)
+            kernel, arrays, init, readable = self.markov_chain(panel, bool(parallel))
+        arrays = jax.tree.map(np.asarray, arrays)
+
+        def step(key: Array, state: Tree) -> tuple[Tree, Tree]:
+            return traced(kernel.step)(_typed(key), state, arrays)
+
+        def record(key: Array, state: Tree) -> dict[str, Array]:
+            return (readable or dict)(traced(kernel.record)(_typed(key), state, arrays))
+
+        return PureSampler(
+            init=_in_float64(lambda key: init(_typed(key))),
+            step=_in_float64(step),
+            record=_in_float64(record),
+            periods=panel.periods,
+            adapt=_in_float64(kernel.adapt or (lambda state, info, sweep: state)),
+        )
+
+    def cold_starts(self, kernel: Kernel, data: Tree, start: Callable[[int], Tree], runs: int = 1) -> Tree:
+        """`start(number)` for each chain, stacked. If `runs` such runs cannot fit, they are refused first."""
+        first, plan = start(0), self._plan(warm=False)
+        needed = runs * memory_needed(kernel, first, data, plan, self.chains)
+        require_room(needed, self.spec, plan, self.chains)
+        return stack_chains([first, *map(start, range(1, self.chains))])
 
     def sample(
-        self, kernel: Kernel, starts: Tree, data: Tree, *, warm: bool = False, stream: int = 0
+        self, kernel: Kernel, starts: Tree, data: Tree, *, warm: bool = False, stream: int | Sequence[int] = 0
     ) -> Samples:
         """Run the chains from `starts`, whose leaves have the chain as their leading axis.
 
         `warm` says that they continue an earlier run. Runs that belong to one result, such as the
-        members of a pool, take different values of `stream` to be independent.
+        members of a pool, take different values of `stream` to be independent. With several values,
+        `starts` is a tuple that has an entry for each, and the kernel gets a key for each.
         """
-        warmup = math.ceil(self.rewarm * self.warmup) if warm else self.warmup
-        # A chain that met the same random numbers at each origin would be pushed the same way each time.
-        entropy = [self.seed, stream, *([_signature(starts)] if warm else [])]
-        seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
-        plan = Plan(draws=self.draws, warmup=warmup, thin=self.thin)
-        return run_chains(kernel, starts, data, plan, seed=seed, name=self.spec)
+
+        def seed(stream: int, starts: Tree) -> int:
+            # A chain that met the same random numbers at each origin would be pushed the same way each time.
+            entropy = [self.seed, stream, *([_signature(starts)] if warm else [])]
+            return int(np.random.SeedSequence(entropy).generate_state(1)[0])
+
+        seeds = tuple(map(seed, stream, starts)) if isinstance(stream, Sequence) else seed(stream, starts)
+        return run_chains(kernel, starts, data, self._plan(warm), seed=seeds, name=self.spec)
+
+    def _plan(self, warm: bool) -> Plan:
+        share = self._aliased("warm_start_warmup", "rewarm") if warm else 1
+        return Plan(draws=self.draws, warmup=math.ceil(share * self.warmup), thin=self.thin or 1)
+
+    def continued(self, panel: Panel, previous: Result | None) -> tuple[Result | None, dict[str, np.ndarray]]:
+        """`previous`, unless it is time to `restart`; and what the new result's state records for that."""
+        month = panel.data.date.to_period("M").ordinal
+        begun = month if previous is None else int(previous.state.get("begun", month))
+        if self._restarts(begun, month):
+            previous, begun = None, month
+        return previous, {"begun": np.array(begun)}
+
+    def _restarts(self, begun: int, month: int) -> bool:
+        return self.restart is not None and not 0 <= month - begun < self.restart
+
+    @property
+    def members_at_once(self) -> int:
+        """How many samplers a fit runs side by side on an accelerator."""
+        return 1
+
+    @property
+    def items_at_once(self) -> int:
+        return self.chains * self.members_at_once * max(len(_COLD_ORIGINS.get()), 1)
+
+    def fit(self, data: Dataset, previous: Result | None = None) -> Result:
+        """Estimate the model on what `data` knows. The chains continue from `previous` where they can."""
+        alone = (cold := _COLD_ORIGINS.get()) and data.date not in cold
+        with placed(self.chains * self.members_at_once) if alone else contextlib.nullcontext():
+            return super().fit(data, previous)
+
+    @contextlib.contextmanager
+    def fitting_ahead(
+        self, data: Dataset, origins: Sequence[pd.Timestamp], is_finished: Callable[[pd.Timestamp], bool]
+    ) -> Iterator[None]:
+        """The block in which a backtest fits `origins` in turn.
+
+        On an accelerator, the chains of all origins that start afresh then run in one program.
+        """
+        cold, begun = [], None
+        for date in origins:
+            month = date.to_period("M").ordinal
+            if begun is None or self._restarts(begun, month):
+                begun = month
+                cold += [] if is_finished(date) else [date]
+        with contextlib.ExitStack() as stack:
+            with placed(self.items_at_once * len(cold)):
+                together = len(cold) > 1 and parallel_in_time()
+            if together:
+                stack.callback(_COLD_ORIGINS.reset, _COLD_ORIGINS.set(tuple(cold)))
+                stack.enter_context(run_ahead(functools.partial(self.fit, data.as_of(day)) for day in cold))
+            yield
 
     def checked(
         self, estimate: Estimate, diagnosed: Sequence[str] | None = None, averaged: Variable | None = None
@@ -138,6 +281,29 @@ def restore_state(fresh: Tree, previous: Result | None, prefix: str = "chain") -
         for old, new in zip(jax.tree.leaves(saved), jax.tree.leaves(fresh), strict=True)
     )
     return (saved, True) if fits else (fresh, False)
+
+
+def _typed(key: Array) -> Array:
+    return key if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else jax.random.wrap_key_data(key)
+
+
+def _in_float64(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """`function` in double precision, with arguments and results in the caller's."""
+
+    def converted(tree: Tree, real: Any, whole: Any) -> Tree:
+        def convert(leaf: Array) -> Array:
+            if jnp.issubdtype(leaf.dtype, jnp.floating):
+                return leaf.astype(real)
+            return leaf.astype(whole) if jnp.issubdtype(leaf.dtype, jnp.signedinteger) else leaf
+
+        return jax.tree.map(lambda leaf: convert(jnp.asarray(leaf)), tree)
+
+    def wrapped(*arguments: Tree) -> Tree:
+        own = jnp.result_type(float), jnp.result_type(int)
+        with jax.enable_x64(True):
+            return converted(function(*converted(arguments, np.float64, np.int64)), *own)
+
+    return wrapped
 
 
 def _signature(state: Tree) -> int:

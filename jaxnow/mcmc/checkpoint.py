@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxnow import config, files
-from jaxnow.mcmc.kernel import Chain, Tree
+from jaxnow.mcmc.kernel import ChainProgress
 
 FORMAT = 1
 INTERVAL_SECONDS = 10.0
@@ -20,20 +20,20 @@ Draws = dict[str, list[np.ndarray]]
 
 
 class Checkpoint:
-    """One run's file in the cache, named after everything that determines its draws."""
+    """The file of some runs in the cache, named after everything that determines their draws."""
 
-    def __init__(self, options: tuple[object, ...], arrays: Tree) -> None:
-        self.path = _path(options, arrays) if config.current().cache else None
+    def __init__(self, fingerprints: list[str]) -> None:
+        self.path = _path(fingerprints) if config.current().cache else None
         self._due = time.monotonic() + INTERVAL_SECONDS
 
-    def load(self, fresh: Chain) -> tuple[int, Chain, Draws]:
+    def load(self, fresh: ChainProgress) -> tuple[int, ChainProgress, Draws]:
         """The segments done, the chains and the draws so far; a fresh start if none is readable."""
         if self.path is not None:
             with contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 return read(self.path, fresh)
         return 0, fresh, {}
 
-    def save_if_due(self, done: int, chains: Chain, draws: Draws) -> None:
+    def save_if_due(self, done: int, chains: ChainProgress, draws: Draws) -> None:
         started = time.monotonic()
         if self.path is None or started < self._due:
             return
@@ -50,14 +50,14 @@ class Checkpoint:
                 self.path.unlink()
 
 
-def write(path: Path, done: int, chains: Chain, draws: Draws) -> None:
+def write(path: Path, done: int, chains: ChainProgress, draws: Draws) -> None:
     arrays = {f"chain/{i}": leaf for i, leaf in enumerate(jax.tree.leaves(chains))}
     arrays |= {f"draws/{key}": np.concatenate(parts, axis=1) for key, parts in draws.items()}
     with files.atomic_path(path) as temporary, open(temporary, "wb") as file:
         np.savez(file, format=FORMAT, done=done, **arrays)
 
 
-def read(path: Path, like: Chain) -> tuple[int, Chain, Draws]:
+def read(path: Path, like: ChainProgress) -> tuple[int, ChainProgress, Draws]:
     blanks, structure = jax.tree.flatten(like)
     with open(path, "rb") as file, np.load(file) as stored:
         if stored["format"] != FORMAT:
@@ -67,9 +67,9 @@ def read(path: Path, like: Chain) -> tuple[int, Chain, Draws]:
         return int(stored["done"]), jax.tree.unflatten(structure, leaves), draws
 
 
-def _path(options: tuple[object, ...], arrays: Tree) -> Path:
+def _path(fingerprints: list[str]) -> Path:
     code = files.code_version("jaxnow.kernels", "jaxnow.mcmc", "jaxnow.models")
-    name = files.digest(FORMAT, code, jax.__version__, options, *jax.tree.leaves(arrays))
+    name = files.digest(FORMAT, code, jax.__version__, fingerprints)
     return files.cache_root() / "chains" / f"{name}.npz"
 
 

@@ -7,6 +7,8 @@ several times faster.
 
 import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +20,27 @@ from jaxnow.kernels.small import fusion_barrier
 
 # sin(x) / x in powers of x², highest first: exact to rounding for |x| up to π / 2.
 _SINE_SERIES = [(-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1)]
+
+
+class KeyedGenerator:
+    """The methods of NumPy's generator that starting values need, drawn from a JAX key."""
+
+    def __init__(self, key: Array) -> None:
+        self._key = key
+
+    def standard_normal(self, shape: tuple[int, ...]) -> Array:
+        return jax.random.normal(self._next(), shape)
+
+    def uniform(self, low: float, high: float, shape: tuple[int, ...]) -> Array:
+        return jax.random.uniform(self._next(), shape, minval=low, maxval=high)
+
+    def _next(self) -> Array:
+        self._key, key = jax.random.split(self._key)
+        return key
+
+
+Start = Callable[[np.random.Generator | KeyedGenerator], Any]
+"""One chain's first state. `fit` draws it with NumPy, which compiles nothing, and `functional` from a key."""
 
 
 def uniform(key: Array, shape: tuple[int, ...]) -> Array:

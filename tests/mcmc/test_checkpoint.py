@@ -8,10 +8,10 @@ import pytest
 
 import jaxnow as jn
 from jaxnow.mcmc import checkpoint, runner
-from jaxnow.mcmc.kernel import Chain
+from jaxnow.mcmc.kernel import ChainProgress
 from tests.mcmc import toy
 
-SEGMENTS = len(toy.LONG.schedules())
+SEGMENTS = toy.LONG.segments
 KILLED = """
 import os
 from jaxnow.mcmc import checkpoint
@@ -102,7 +102,7 @@ def test_a_cache_that_cannot_be_written_does_not_stop_the_run(saved):
 
 
 def test_format_1_is_still_read():
-    like = Chain(0, {"value": 0}, {}, {}, {})
+    like = ChainProgress(0, {"value": 0}, {}, {}, {})
     done, chains, draws = checkpoint.read(Path(__file__).with_name("checkpoint-format-1.npz"), like)
     assert (done, chains.key.tolist(), chains.state["value"].tolist()) == (3, [[1, 2]], [0.5])
     assert np.concatenate(draws["value"]).tolist() == [[0.25, 0.5]]

@@ -72,7 +72,7 @@ def test_dask_workers_give_the_same_draws():
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as workers:
         with jn.settings(scheduler=workers.scheduler_address):
             remote = toy.run()
-        assert workers.scheduler.n_tasks >= 4 * len(toy.LONG.schedules())
+        assert workers.scheduler.n_tasks >= 4 * toy.LONG.segments
         cluster.connect(workers.scheduler_address).close()
     toy.assert_same(remote, toy.run(), 1e-12)
 

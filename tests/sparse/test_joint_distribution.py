@@ -15,7 +15,7 @@ from jaxnow.models.sparse import gibbs
 from jaxnow.models.sparse.observations import observe
 from jaxnow.models.sparse.priors import PRIORS
 from jaxnow.models.sparse.priors.base import Scales
-from jaxnow.models.sparse.smoother import Parameters
+from jaxnow.models.sparse.smoother import SparseParameters
 from tests.geweke import JointTest
 from tests.sparse.every_prior import NAMES, EveryPrior
 
@@ -59,7 +59,9 @@ def draw_prior(key, index):
     candidates = variates.normal(transition_key, (8, *MINNESOTA.shape)) * np.sqrt(MINNESOTA)
     transition = candidates[is_stable(candidates).argmax()]
     variances = 0.5 / jax.random.exponential(variance_key, (ROWS,))
-    return index, gibbs.State(Parameters(jnp.stack(loadings)[index], variances, transition), scales)
+    return index, gibbs.SparseState(
+        SparseParameters(jnp.stack(loadings)[index], variances, transition), scales
+    )
 
 
 def draw_data(key, state):
@@ -74,13 +76,13 @@ def draw_data(key, state):
     values = (factors[:, None] * loadings).sum(2) + noise[:, FACTORS:] * jnp.sqrt(variances)
     monthly = values[:, QUARTERLY:] * GAPS.patterns[GAPS.pattern]
     quarterly = (SUMS * values.T[:QUARTERLY, :, None]).sum(1).T * PUBLISHED
-    data = GAPS._replace(monthly=monthly, squares=(monthly**2).sum(0), quarterly=quarterly)
+    data = GAPS._replace(monthly=monthly, squares=(monthly**2).sum(0), aggregated=quarterly)
     return jax.tree.map(jnp.asarray, data)
 
 
 def sweep(key, state, data, fault):
     index, state = state
-    return index, gibbs.sweep(key, state, data, EveryPrior(index, fault))[0]
+    return index, gibbs.Gibbs(EveryPrior(index, fault)).sweep(key, state, data)[0]
 
 
 def statistics(state, data):
@@ -92,9 +94,9 @@ def statistics(state, data):
         "transition": transition,
         # These tie the parameters to the data: a sweep that ignored the data would keep the prior too.
         "monthly fit": jnp.log(data.squares[:3] / (variances + (loadings**2).sum(1))[2:5]),
-        "quarterly fit": jnp.log((data.quarterly**2).sum(0) / (variances + (loadings**2).sum(1))[:2]),
+        "quarterly fit": jnp.log((data.aggregated**2).sum(0) / (variances + (loadings**2).sum(1))[:2]),
         "covariance": jnp.sign((loadings[2] * loadings[4]).sum() * data.monthly[:, 0] @ data.monthly[:, 2]),
-        "across": jnp.sign((loadings[0] * loadings[4]).sum() * data.quarterly[:, 0] @ data.monthly[::3, 2]),
+        "across": jnp.sign((loadings[0] * loadings[4]).sum() * data.aggregated[:, 0] @ data.monthly[::3, 2]),
         "persistence": jnp.sign(transition[0, 0] * data.monthly[1:, 2] @ data.monthly[:-1, 2]),
     }
     for name, (local, shared) in zip(NAMES, scales, strict=True):

@@ -13,10 +13,10 @@ from jaxnow.models.sparse import gibbs
 from jaxnow.models.sparse.observations import observe
 from jaxnow.models.sparse.priors import PRIORS
 from jaxnow.models.sparse.priors.base import LoadingsInformation
-from jaxnow.models.sparse.rotation import align
+from jaxnow.models.sparse.rotation import alignment
 from jaxnow.models.sparse.sample import build_sample
 from jaxnow.models.sparse.smoother import log_likelihood
-from jaxnow.models.sparse.start import cold_starts
+from jaxnow.models.sparse.start import cold_start
 from tests.sparse.every_prior import NAMES, EveryPrior
 from tests.support import assert_lowers
 
@@ -28,7 +28,11 @@ TRUTH[:8, 0] = TRUTH[6:14, 1] = 0.8
 
 
 def first_start(values, rows, factors):
-    return jax.tree.map(lambda leaf: leaf[0], cold_starts(values, rows, factors, lags=1, chains=1, seed=0))
+    return cold_start(values, rows, factors, lags=1)(np.random.default_rng([0, 0]))
+
+
+def align(draws, keep_zeros):
+    return draws @ alignment(draws, keep_zeros)
 
 
 @pytest.fixture(scope="module")
@@ -41,12 +45,12 @@ def draws():
     parameters = first_start(values, SERIES, FACTORS)
     # Start at a wrong rotation, with no zero in it.
     parameters = parameters._replace(loadings=parameters.loadings @ [[0.8, 0.6], [-0.6, 0.8]])
-    start = gibbs.State(parameters, [prior.start(SERIES, FACTORS) for prior in PRIORS.values()])
+    start = gibbs.SparseState(parameters, [prior.start(SERIES, FACTORS) for prior in PRIORS.values()])
 
     @jax.jit
     def run(index):
         def advance(state, key):
-            state = gibbs.sweep(key, state, data, EveryPrior(index))[0]
+            state = gibbs.Gibbs(EveryPrior(index)).sweep(key, state, data)[0]
             return state, state.parameters.loadings
 
         return lax.scan(advance, start, jax.random.split(KEY, 5000))[1][3000:]
@@ -106,7 +110,7 @@ def test_the_kernels_lower_for_accelerators(economy):
     sample = build_sample(Sparse().prepare(economy))
     problem, rows = sample.problem, len(sample.problem.estimation.present)
     parameters = first_start(sample.standardised.to_numpy(), rows, 2)
-    kernel = gibbs.kernel(PRIORS["hs+"])
+    kernel = gibbs.Gibbs(PRIORS["hs+"]).kernel()
     information = LoadingsInformation(jnp.ones((rows, 2, 2)), jnp.ones((rows, 2)), jnp.ones(rows))
 
     def everything(key, state, problem):
@@ -114,5 +118,5 @@ def test_the_kernels_lower_for_accelerators(economy):
         slope = jax.grad(log_likelihood)(state.parameters, problem.estimation)
         return kernel.step(key, state, problem), kernel.record(key, state, problem), updates, slope
 
-    state = gibbs.State(parameters, PRIORS["hs+"].start(rows, 2))
+    state = gibbs.SparseState(parameters, PRIORS["hs+"].start(rows, 2))
     assert_lowers(jax.vmap(everything, (0, None, None)), jax.random.split(KEY, 4), state, problem)

@@ -1,5 +1,7 @@
 """The smoother, the likelihood and the regressions, against the dense joint Gaussian."""
 
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -44,7 +46,7 @@ def case(request):
     loadings = random.normal(size=(rows, FACTORS))
     request.param(random, monthly, quarterly, loadings)
     transition = random.normal(0, 0.15, (FACTORS, FACTORS * LAGS)) + 0.4 * np.eye(FACTORS, FACTORS * LAGS)
-    parameters = smoother.Parameters(loadings, random.uniform(0.2, 1.5, rows), transition)
+    parameters = smoother.SparseParameters(loadings, random.uniform(0.2, 1.5, rows), transition)
     return parameters, observe(monthly, quarterly, WEIGHTS, MONTHLY + SPARE), [*quarterly.T, *monthly.T]
 
 
@@ -100,7 +102,7 @@ def test_moments_are_those_of_generalised_least_squares(case):
 
 
 def test_explosive_draws_are_refused_and_counted():
-    draw = jax.jit(regressions.draw_transition)
+    draw = jax.jit(functools.partial(regressions.draw_transition, prior=regressions.OtherPriors()))
     current = np.array([[0.5]])
 
     def moments(slope):

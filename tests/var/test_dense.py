@@ -10,7 +10,7 @@ from jaxnow.models.var import latent
 from jaxnow.models.var.covariance import error_roots
 from jaxnow.models.var.forecast import simulate_parameters
 from jaxnow.models.var.layout import restrictions
-from jaxnow.models.var.noise import Noise
+from jaxnow.models.var.noise import SweepNoise
 from jaxnow.models.var.random_walk import draw_path
 from tests.var import world
 
@@ -67,8 +67,8 @@ def dense_values(state, sample):
     periods, count = state.values.shape
     system, shift, roots = np.eye(periods * count), sample.filled.copy(), [np.eye(count)] * periods
     for t in np.flatnonzero(sample.active):
-        coefficients, relations, logs = (path[t % len(path)] for path in state[1:4])
-        shift[t], roots[t] = coefficients[:, 0], np.linalg.inv(relations) * np.exp(logs)
+        coefficients, contemporaneous, logs = (path[t % len(path)] for path in state[1:4])
+        shift[t], roots[t] = coefficients[:, 0], np.linalg.inv(contemporaneous) * np.exp(logs)
         for lag, slopes in enumerate(np.split(coefficients[:, 1:], sample.lags, axis=1), start=1):
             system[t * count : (t + 1) * count, (t - lag) * count : (t - lag + 1) * count] = -slopes
     root = np.linalg.solve(system, block_diag(*roots))
@@ -89,7 +89,9 @@ def test_latent_values_have_the_dense_posterior(lags, moving, edge):
     def draw(normals):
         if edge:
             return latent.draw_edge(jax.tree.map(jnp.asarray, state), data.gaps.edge, normals)
-        noise = Noise(normals[None], jnp.zeros(gaps.edge.shape[2]), *[None] * (len(Noise._fields) - 2))
+        noise = SweepNoise(
+            normals[None], jnp.zeros(gaps.edge.shape[2]), *[None] * (len(SweepNoise._fields) - 2)
+        )
         return latent.draw_values(noise, jax.tree.map(jnp.asarray, state), data).values
 
     free = rows >= periods - 12 if edge else (series == 0) & (rows >= sample.begin)
@@ -103,14 +105,14 @@ def test_latent_values_have_the_dense_posterior(lags, moving, edge):
 
 
 @pytest.mark.parametrize("count", [2, 4, 5, 9])
-def test_error_roots_invert_the_relations(count):
+def test_error_roots_invert_the_contemporaneous_matrix(count):
     rng = np.random.default_rng(count)
-    relations, logs = (
+    contemporaneous, logs = (
         np.tril(rng.normal(size=(3, count, count)), -1) + np.eye(count),
         rng.normal(size=(3, count)),
     )
-    state = one_state(world.layout(), True)[0]._replace(relations=relations, log_volatility=logs)
-    expected = np.linalg.inv(relations) * np.exp(logs)[:, None]
+    state = one_state(world.layout(), True)[0]._replace(contemporaneous=contemporaneous, log_volatility=logs)
+    expected = np.linalg.inv(contemporaneous) * np.exp(logs)[:, None]
     np.testing.assert_allclose(jax.jit(error_roots)(state), expected, atol=1e-10)
 
 
@@ -121,11 +123,13 @@ def test_parameters_walk_on_into_the_future():
     def last(noise):
         later = simulate_parameters(noise.reshape(shape), state, 4)
         return jnp.concatenate(
-            [later.coefficients[-1].ravel(), later.log_volatility[-1], later.relations[-1, 2, :2]]
+            [later.coefficients[-1].ravel(), later.log_volatility[-1], later.contemporaneous[-1, 2, :2]]
         )
 
     mean, cov = moments(last, np.prod(shape))
-    today = state.coefficients[-1].ravel(), state.log_volatility[-1], state.relations[-1, 2, :2]
-    root = block_diag(*state.coefficient_drift.ravel(), *state.volatility_drift, state.relation_drift[1])
+    today = state.coefficients[-1].ravel(), state.log_volatility[-1], state.contemporaneous[-1, 2, :2]
+    root = block_diag(
+        *state.coefficient_drift.ravel(), *state.volatility_drift, state.contemporaneous_drift[1]
+    )
     np.testing.assert_allclose(mean, np.concatenate(today), atol=1e-12)
     np.testing.assert_allclose(cov, 2 * root @ root.T, atol=1e-12)

@@ -12,30 +12,32 @@ import numpy as np
 import pytest
 
 from jaxnow.models.var import coefficients, covariance, hyperparameters, latent, volatility
-from jaxnow.models.var.noise import Noise, draw_noise
-from jaxnow.models.var.sampler import Sampler
+from jaxnow.models.var.noise import SweepNoise, draw_noise
+from jaxnow.models.var.sampler import VARSampler
 from tests.geweke import JointTest
 from tests.var import world
 
 SAMPLE, PRIOR = world.layout(), world.prior()
 DATA = jax.tree.map(jnp.asarray, world.data(SAMPLE, PRIOR))
 CHAINS, SWEEPS = 1200, 4
-FULL = Sampler(drifting=True, volatility=True)
+FULL = VARSampler(drifting=True, volatility=True)
 
 
 def statistics(state, _):
     found = {
         name: getattr(state, name) for name in ("coefficient_drift", "volatility_drift", "hyperparameters")
     }
-    found["relation_drift"] = (state.relation_drift[:, :, None] * state.relation_drift[:, None]).sum(3)
-    for name in ("coefficients", "relations", "log_volatility"):
+    found["contemporaneous_drift"] = (
+        state.contemporaneous_drift[:, :, None] * state.contemporaneous_drift[:, None]
+    ).sum(3)
+    for name in ("coefficients", "contemporaneous", "log_volatility"):
         path = getattr(state, name)
         found[name], found[f"last {name}"] = path[0], path[-1]
         found[f"step of {name}"] = path[-1] - path[-min(len(path), 2)]
     fitted = state.coefficients[-20:, :, 0] + (state.coefficients[-20:, :, 1:] * state.values[:-1, None]).sum(
         2
     )
-    shocks = (state.relations[-20:] * (state.values[1:] - fitted)[:, None]).sum(2)
+    shocks = (state.contemporaneous[-20:] * (state.values[1:] - fitted)[:, None]).sum(2)
     found["shocks"] = (shocks * jnp.exp(-state.log_volatility[-20:]))[np.array([5, 6, 14, 18, 19])]
     found["values"] = state.values[np.array([4, 7, 13, 19, 20])]
     return found
@@ -67,9 +69,9 @@ def stock(sampler):
 @pytest.mark.parametrize(
     ("sampler", "wrong"),
     [
-        (Sampler(drifting=False, volatility=False), "regressor_precision"),
-        (Sampler(drifting=True, volatility=False), "covariance_scale"),
-        (Sampler(drifting=False, volatility=True), "equation_precision"),
+        (VARSampler(drifting=False, volatility=False), "regressor_precision"),
+        (VARSampler(drifting=True, volatility=False), "covariance_scale"),
+        (VARSampler(drifting=False, volatility=True), "equation_precision"),
         (FULL, "hyper_scale"),
     ],
     ids=["var", "tvp-var", "sv-var", "tvp-sv-var"],
@@ -81,24 +83,24 @@ def test_whole_sampler(sampler, wrong):
     test.assert_fails(DATA._replace(prior=faulty), case=stock(sampler))
 
 
-def _coefficient_stretch(noise, state):
-    return coefficients.draw_stretch(noise, state, DATA, hyperparameters.ScaleInformation(0, 0))[0]
+def _coefficient_interweaving(noise, state):
+    return coefficients.interweave(noise, state, DATA, hyperparameters.ScaleInformation(0, 0))[0]
 
 
-def _relation_stretch(noise, state):
+def _contemporaneous_interweaving(noise, state):
     state, blocks = covariance.draw_drift(noise, state, DATA)
-    return covariance.draw_stretch(noise, state, DATA, blocks)[0]
+    return covariance.interweave(noise, state, DATA, blocks)[0]
 
 
 def _volatilities(noise, state):
     return volatility.draw_volatilities(noise, state, DATA, volatility.draw_indicators(noise, state, DATA))
 
 
-def _volatility_stretch(noise, state):
+def _volatility_interweaving(noise, state):
     state, blocks = volatility.draw_drift(noise, state)
-    return volatility.draw_stretch(
-        noise, state, DATA, blocks, volatility.draw_indicators(noise, state, DATA)
-    )[0]
+    return volatility.interweave(noise, state, DATA, blocks, volatility.draw_indicators(noise, state, DATA))[
+        0
+    ]
 
 
 # Each block, under the name of the random numbers that are spoiled to make it wrong.
@@ -106,13 +108,13 @@ BLOCKS = {
     "gaps": lambda noise, state: latent.draw_values(noise, state, DATA),
     "coefficients": lambda noise, state: coefficients.draw_drifting(noise, state, DATA),
     "coefficient_drift": lambda noise, state: coefficients.draw_drift(noise, state, DATA)[0],
-    "coefficient_stretch": _coefficient_stretch,
-    "relations": lambda noise, state: covariance.draw_relations(noise, state, DATA),
+    "coefficient_interweaving": _coefficient_interweaving,
+    "contemporaneous": lambda noise, state: covariance.draw_contemporaneous(noise, state, DATA),
     "diagonal": lambda noise, state: covariance.draw_drift(noise, state, DATA)[0],
-    "relation_stretch": _relation_stretch,
+    "contemporaneous_interweaving": _contemporaneous_interweaving,
     "volatilities": _volatilities,
     "volatility_drift": lambda noise, state: volatility.draw_drift(noise, state)[0],
-    "volatility_stretch": _volatility_stretch,
+    "volatility_interweaving": _volatility_interweaving,
 }
 
 
@@ -127,6 +129,6 @@ def block_test():
 
 @pytest.mark.parametrize("name", BLOCKS)
 def test_block(block_test, name):
-    block, sound = list(BLOCKS).index(name), Noise(*np.ones(len(Noise._fields)))
+    block, sound = list(BLOCKS).index(name), SweepNoise(*np.ones(len(SweepNoise._fields)))
     block_test.assert_passes(block, sound, case=stock(FULL))
     block_test.assert_fails(block, sound._replace(**{name: np.float64(0.7)}), case=stock(FULL))

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.kernels.aggregation import GROWTH_WEIGHTS
-from jaxnow.models.var.layout import OWN_PERIOD, Layout
-from jaxnow.models.var.state import Data, Prior, State
-from jaxnow.models.var.stretch import place_knots
+from jaxnow.models.var.interweaving import place_knots
+from jaxnow.models.var.layout import Layout
+from jaxnow.models.var.state import VARData, VARPrior, VARState
 
 SERIES, LAGS, PERIODS = 3, 1, 21
 WIDTH = 1 + SERIES * LAGS
+OWN_PERIOD = np.eye(5)[0]
 FREE = np.tri(SERIES - 1)
 
 
@@ -32,8 +33,8 @@ def _covariance(size, scale, seed):
 def prior(width=WIDTH):
     """Informative, with no two covariances alike and none diagonal."""
     regressors = _covariance(width, 0.02, 1) + 0.005 * np.eye(width)
-    relations = np.stack([np.diag([0.2, 1.0]), _covariance(2, 0.2, 2)])
-    return Prior(
+    contemporaneous = np.stack([np.diag([0.2, 1.0]), _covariance(2, 0.2, 2)])
+    return VARPrior(
         coefficient_mean=np.random.default_rng(3).normal(0, 0.15, (SERIES, width)),
         equation_precision=np.linalg.inv(_covariance(SERIES, 1, 4)),
         regressor_precision=np.linalg.inv(regressors),
@@ -42,9 +43,9 @@ def prior(width=WIDTH):
         drift_freedom=8.0,
         covariance_scale=_covariance(SERIES, 6, 6),
         covariance_freedom=9.0,
-        relation_mean=np.array([[0.4, 0], [-0.3, 0.5]]),
-        relation_cov=relations,
-        relation_root=2 * np.linalg.cholesky(relations) * FREE[:, None],
+        contemporaneous_mean=np.array([[0.4, 0], [-0.3, 0.5]]),
+        contemporaneous_cov=contemporaneous,
+        contemporaneous_root=2 * np.linalg.cholesky(contemporaneous) * FREE[:, None],
         log_volatility_mean=np.array([-1.0, -0.5, -0.8]),
         square_offset=np.full(SERIES, 1e-12),
         hyper_shape=8.0,
@@ -54,7 +55,7 @@ def prior(width=WIDTH):
 
 
 def data(sample, belief):
-    return Data(sample.active.astype(float), sample.gaps(), place_knots(sample.active), belief)
+    return VARData(sample.active.astype(float), sample.gaps(), place_knots(sample.active), belief)
 
 
 def draw_parameters(rng, count, sample, belief, drifting, volatility):
@@ -79,23 +80,25 @@ def draw_parameters(rng, count, sample, belief, drifting, volatility):
     squares = belief.coefficient_drift / rng.chisquare(belief.drift_freedom, (count, SERIES, width))
     q = k[:, None, np.minimum(np.arange(width), 1)] * np.sqrt(squares)
     psi = k[:, [2]] * np.sqrt((1 + SERIES) / rng.chisquare(4, (count, SERIES)))
-    phi = np.zeros((count, *belief.relation_cov.shape))
+    phi = np.zeros((count, *belief.contemporaneous_cov.shape))
     for size in range(1, SERIES):
-        block = inverse_wishart((size + 1) * belief.relation_cov[size - 1, :size, :size], size + 1)
+        block = inverse_wishart((size + 1) * belief.contemporaneous_cov[size - 1, :size, :size], size + 1)
         phi[:, size - 1, :size, :size] = k[:, 3, None, None] * np.linalg.cholesky(block)
 
     if volatility:
-        first = belief.relation_mean + np.einsum("rij,crj->cri", belief.relation_root, normals(*FREE.shape))
+        first = belief.contemporaneous_mean + np.einsum(
+            "rij,crj->cri", belief.contemporaneous_root, normals(*FREE.shape)
+        )
         free = walk(first, np.einsum("crij,ctrj->ctri", phi, normals(len(active), *FREE.shape)))
-        relations = np.eye(SERIES) + np.pad(free, ((0, 0), (0, 0), (1, 0), (0, 1)))
+        contemporaneous = np.eye(SERIES) + np.pad(free, ((0, 0), (0, 0), (1, 0), (0, 1)))
         logs = walk(belief.log_volatility_mean + normals(SERIES), psi[:, None] * normals(len(active), SERIES))
     else:
         lower = np.linalg.cholesky(errors)[:, None]
         deviations = np.diagonal(lower, axis1=2, axis2=3)
-        relations, logs = deviations[..., None] * np.linalg.inv(lower), np.log(deviations)
+        contemporaneous, logs = deviations[..., None] * np.linalg.inv(lower), np.log(deviations)
     paths = walk(start, q[:, None] * normals(len(active), SERIES, width)) if drifting else start[:, None]
     values = np.zeros((count, len(active), SERIES))
-    return State(values, paths, relations, logs, q, phi, psi, k, np.full((count, 4), 0.3))
+    return VARState(values, paths, contemporaneous, logs, q, phi, psi, k, np.full((count, 4), 0.3))
 
 
 def draw_values(key, state, sample):
@@ -104,10 +107,10 @@ def draw_values(key, state, sample):
     paths = (jnp.broadcast_to(path, (periods, *path.shape[1:])) for path in state[1:4])
 
     def advance(last, period):
-        coefficients, relations, logs, shocks, active, anchor = period
+        coefficients, contemporaneous, logs, shocks, active, anchor = period
         errors = jnp.exp(logs) * shocks
         for row in range(1, SERIES):
-            errors = errors.at[row].add(-(relations[row, :row] * errors[:row]).sum())
+            errors = errors.at[row].add(-(contemporaneous[row, :row] * errors[:row]).sum())
         modelled = coefficients[:, 0] + (coefficients[:, 1:] * last).sum(1) + errors
         return (jnp.where(active, modelled, anchor + shocks * np.eye(SERIES)[0]),) * 2
 

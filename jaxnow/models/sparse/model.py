@@ -1,55 +1,94 @@
 """The model `sparse`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxnow.core.options import spell
-from jaxnow.core.sampled import SampledModel, load_state, restore_state, save_state
+from jaxnow.core.sampled import MarkovChain, SampledModel, load_state, restore_state, save_state
 from jaxnow.data.panel import Panel
 from jaxnow.errors import nearest
-from jaxnow.mcmc.runner import Samples, stack_chains
-from jaxnow.models.sparse import gibbs
+from jaxnow.mcmc.kernel import Kernel, Tree
+from jaxnow.mcmc.nuts import on_new_data, transitions_report
+from jaxnow.mcmc.runner import Samples
+from jaxnow.mcmc.variates import KeyedGenerator, Start
 from jaxnow.models.sparse.findings import summarise
-from jaxnow.models.sparse.nuts import FactorModel, Nuts, on_new_data
+from jaxnow.models.sparse.gibbs import Gibbs, SparseState, member_of
+from jaxnow.models.sparse.nuts import SparseNuts, SparseProgram
 from jaxnow.models.sparse.priors import PRIORS, Prior
 from jaxnow.models.sparse.priors.own import LoadingsPrior, OwnPrior
-from jaxnow.models.sparse.sample import Sample, build_sample
-from jaxnow.models.sparse.start import cold_starts, continue_from
+from jaxnow.models.sparse.regressions import OtherPriors
+from jaxnow.models.sparse.sample import SparseSample, build_sample
+from jaxnow.models.sparse.start import cold_start, continue_from
 from jaxnow.progress import progress
 from jaxnow.results.result import Estimate, Result, Variable
+from jaxnow.runtime import parallel_in_time
+from jaxnow.runtime.capacity import announce
 
 _MOST_FACTORS = 30
-_MOST_LAGS = 24
 _SHORTEST_TREND = 24
-_WARM_MONTHS = 12
-_DIVERGENCES_WORTH_A_NOTE = 0.01
+_MEMBERS_WORTH_A_NOTICE = 8
+_STATES_WORTH_A_NOTICE = 100
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sparse(SampledModel):
     """A Bayesian mixed-frequency factor model with a choice of priors on the loadings (Hauber, 2022).
 
+    For standardised series i, R factors f and P lags, in months t:
+
+        x[i, t] = λ[i]' f[t] + ε[i, t],                      ε[i, t] ~ N(0, σ²[i])
+        f[t] = ψ[1] f[t-1] + ... + ψ[P] f[t-P] + υ[t],       υ[t] ~ N(0, I), stationary
+
+    A quarterly or annual series is observed as Σ w[l] x[i, t-l], with its aggregation weights w. The
+    variances σ² are IG(u / 2, 1 / 2), and ψ[l] is normal around zero with variances that fall as 1 / l².
+
     Attributes:
-        prior: "nd", "nig", "mg", "pmnm", "hs" or "hs+"; one of the classes in `sparse.priors` with other
-            hyperparameters; or, for NUTS, a NumPyro function `(series, factors) -> loadings`.
-        factors: a number, a range such as "1-10" for an equal-weight pool, or "auto".
-        lags: the order of the factor VAR.
+        prior: on λ: "nd", "nig", "mg", "pmnm", "hs" or "hs+"; one of the classes in `sparse.priors` with
+            other hyperparameters; or, for NUTS, a NumPyro function `(series, factors) -> loadings`.
+        factors: R: a number, a range such as "1-10" for an equal-weight pool, or "auto".
+        lags: P, the order of the factor VAR.
+        own_lag_variance, cross_lag_variance: the prior variances of the diagonal of ψ[1], and of the rest.
+        variance_freedom: u.
         sampler: "gibbs", or "nuts" for a continuous prior.
         trend: the months over which each series' mean is taken; 0 for the paper's constant means.
+        draws, warmup, chains, thin: each of `chains` chains drops `warmup` sweeps, then keeps every
+            `thin`-th until it has `draws`.
+        warm_start_warmup: the share of `warmup` that chains run when they continue from the previous
+            origin of a backtest. `rewarm` is an alias.
+        restart: the months after which a backtest starts its chains afresh; 0 at every origin. Chains
+            that went on for years would stay in the mode that the first origin gave them.
+        exclude, outliers: the periods and outliers to leave out; "auto" also winsorises monthly indicators.
+        preselect, preselect_leads: keep so many indicators; whether those that lead the target score too.
+        seed: of the chains.
     """
 
     name: ClassVar[str] = "sparse"
     takes_conditions: ClassVar[bool] = True
+    upper_limits: ClassVar[dict[str, float]] = {
+        "factors": _MOST_FACTORS,
+        "lags": 24,
+        "trend": 120_000,
+        "own_lag_variance": 1_000_000,
+        "cross_lag_variance": 1_000_000,
+        "variance_freedom": 1_000_000,
+    }
 
     prior: str | LoadingsPrior = "hs+"
     factors: int | str = "auto"
     lags: int = 1
     sampler: str = "gibbs"
     trend: int = 150
+    own_lag_variance: float = OtherPriors.own_lag_variance
+    cross_lag_variance: float = OtherPriors.cross_lag_variance
+    variance_freedom: float = OtherPriors.variance_freedom
+    restart: int | None = 12
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,12 +100,15 @@ class Sparse(SampledModel):
         self.require(
             self.sampler in ("gibbs", "nuts"), f"sampler must be gibbs or nuts, not {self.sampler!r}."
         )
-        self.require(1 <= self.lags <= _MOST_LAGS, f"lags must be from 1 to {_MOST_LAGS}, not {self.lags}.")
+        for option in ("lags", "own_lag_variance", "cross_lag_variance", "variance_freedom"):
+            self.require(
+                getattr(self, option) > 0, f"{option} must be positive, not {getattr(self, option)}."
+            )
         self.require(
             self.trend == 0 or self.trend >= _SHORTEST_TREND,
             f"trend must be at least {_SHORTEST_TREND} months, or 0 for constant means, not {self.trend}.",
         )
-        self._factor_counts(series=1)
+        self._factor_counts(series=_MOST_FACTORS)
         if self.sampler == "nuts":
             self.require(
                 self._prior.continuous,
@@ -83,27 +125,18 @@ class Sparse(SampledModel):
     def outlier_rules(self) -> str:
         return self.outliers.replace("auto", "auto+winsorise")
 
+    @property
+    def members_at_once(self) -> int:
+        return len(self._factor_counts(series=_MOST_FACTORS)) if self.sampler == "gibbs" else 1
+
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         sample = build_sample(panel, self.trend)
         counts = self._factor_counts(len(sample.names))
-        self.require(
-            counts[-1] <= len(sample.names),
-            f"{counts[-1]} factors are too many for {len(sample.names)} usable series. Use fewer factors.",
-        )
-        run = self._gibbs if self.sampler == "gibbs" else self._nuts
-        # Chains that are carried on for years would stay in the mode that the first origin gave them.
-        month = panel.data.date.to_period("M").ordinal
-        begun = month if previous is None else int(previous.state.get("begun", month))
-        if not 0 <= month - begun < _WARM_MONTHS:
-            previous, begun = None, month
-        runs = {}
-        with progress(f"Sampling {self.spec}" if len(counts) > 1 else None, len(counts)) as advance:
-            for factors in counts:
-                runs[factors] = run(sample, factors, previous)
-                advance(1)
+        previous, begun = self.continued(panel, previous)
+        runs = self._runs(sample, counts, previous, parallel_in_time())
 
         estimate = summarise(runs, sample, panel, self._prior.fixes_rotation, self.seed)
-        state = {"series": np.array(sample.names), "begun": np.array(begun)}
+        state = {"series": np.array(sample.names), **begun}
         for factors, samples in runs.items():
             state |= save_state(samples.state, self._prefix(factors))
         details, notes = self._describe(runs)
@@ -113,11 +146,44 @@ class Sparse(SampledModel):
         pooled = members and Variable(("chain", "draw", "period"), members.values.mean(axis=2))
         return self.checked(estimate, [name for name in estimate.posterior if name != "loadings"], pooled)
 
+    def markov_chain(self, panel: Panel, parallel: bool) -> MarkovChain:
+        """A pool's state is a tuple, and its record has the members' draws side by side."""
+        sample = build_sample(panel, self.trend)
+        counts, series = self._factor_counts(len(sample.names)), len(sample.names)
+        self.require(
+            len(counts) == 1 or self.sampler == "gibbs", "under NUTS, functional takes one number of factors."
+        )
+        kernels, starts = zip(*(self._member(sample, factors, parallel) for factors in counts), strict=True)
+
+        def init(key: Array) -> Tree:
+            random = KeyedGenerator(key)
+            return starts[0](random) if len(counts) == 1 else tuple(start(random) for start in starts)
+
+        def readable(record: dict[str, Array]) -> dict[str, Array]:
+            return {
+                **{name: record[name][:series] for name in ("variance", "common", "loadings")},
+                **{
+                    n: sample.in_target_units(record[n], panel.periods) for n in ("nowcast", "nowcast_common")
+                },
+                "transition": record["transition"],
+            }
+
+        def readable_pool(record: dict[str, Array]) -> dict[str, Array]:
+            members = [readable(member_of(record, i)) for i in range(len(counts))]
+            shared = "nowcast", "nowcast_common", "variance", "common"
+            return {name: jnp.stack([member[name] for member in members]) for name in shared}
+
+        if len(counts) == 1:
+            return MarkovChain(kernels[0], sample.problem, init, readable)
+        return MarkovChain(
+            self._gibbs(parallel).pool_kernel(len(counts)), sample.problem, init, readable_pool
+        )
+
     @property
     def _prior(self) -> Any:
         if isinstance(self.prior, str):
             return PRIORS[self.prior]
-        return self.prior if isinstance(self.prior, Prior | OwnPrior) else OwnPrior.of(self.prior)
+        return self.prior if isinstance(self.prior, Prior) else OwnPrior.of(self.prior)
 
     def _prefix(self, factors: int) -> str:
         """Names the chains in a result's state, so that no other sampler, prior or size continues them."""
@@ -134,29 +200,77 @@ class Sparse(SampledModel):
             f"factors must be auto, a number from 1 to {_MOST_FACTORS} or a range such as 1-10, "
             f"not {self.factors!r}.",
         )
+        self.require(
+            last <= series, f"{last} factors are too many for {series} usable series. Use fewer factors."
+        )
         return range(first, last + 1)
 
-    def _gibbs(self, sample: Sample, factors: int, previous: Result | None) -> Samples:
-        rows = len(sample.problem.estimation.present)
-        parameters = cold_starts(
-            sample.standardised.to_numpy(), rows, factors, self.lags, self.chains, self.seed
-        )
-        starts = gibbs.State(parameters, stack_chains([self._prior.start(rows, factors)] * self.chains))
-        saved, continued = load_state(starts, previous, self._prefix(factors)), None
-        if previous is not None and saved is not None:
-            continued = continue_from(starts, saved, sample.names, list(previous.state["series"]))
-        kernel = gibbs.kernel(self._prior)
-        return self.sample(kernel, continued or starts, sample.problem, warm=bool(continued), stream=factors)
+    @property
+    def _other_priors(self) -> OtherPriors:
+        return OtherPriors(self.own_lag_variance, self.cross_lag_variance, self.variance_freedom)
 
-    def _nuts(self, sample: Sample, factors: int, previous: Result | None) -> Samples:
-        sampler = Nuts(FactorModel(self._prior, len(sample.names), factors, self.lags), self.warmup)
+    def _gibbs(self, parallel: bool) -> Gibbs:
+        return Gibbs(self._prior, self._other_priors, parallel)
+
+    def _member(self, sample: SparseSample, factors: int, parallel: bool) -> tuple[Kernel, Start]:
+        """The sampler for one number of factors, and where its chains start."""
         data = sample.problem.estimation
-        starts, warm = sampler.starts(data, self.chains, self.seed), False
-        if previous is not None and list(previous.state.get("series", ())) == sample.names:
-            starts, warm = restore_state(starts, previous, self._prefix(factors))
-        if warm:
-            starts = on_new_data(starts)
-        return self.sample(sampler.kernel(), starts, sample.problem, warm=warm, stream=factors)
+        if self.sampler == "nuts":
+            sizes = len(sample.names), factors, self.lags
+            nuts = SparseNuts(SparseProgram(self._prior, *sizes, self._other_priors, parallel), self.warmup)
+            return nuts.kernel(), nuts.cold_start(data)
+        rows = len(data.present)
+        parameters = cold_start(sample.standardised.to_numpy(), rows, factors, self.lags)
+        scales = jax.tree.map(np.asarray, self._prior.start(rows, factors))
+        return self._gibbs(parallel).kernel(), lambda random: SparseState(parameters(random), scales)
+
+    def _starts(
+        self, sample: SparseSample, factors: int, previous: Result | None, parallel: bool, members: int
+    ) -> tuple[Kernel, Tree, bool]:
+        """A member's kernel, its chains' first states, and whether those continue `previous`."""
+        kernel, start = self._member(sample, factors, parallel)
+        starts = self.cold_starts(
+            kernel, sample.problem, lambda chain: start(np.random.default_rng([self.seed, chain])), members
+        )
+        earlier = [] if previous is None else list(previous.state.get("series", ()))
+        if self.sampler == "nuts":
+            same = previous if earlier == sample.names else None
+            starts, warm = restore_state(starts, same, self._prefix(factors))
+            return kernel, on_new_data(starts) if warm else starts, warm
+        saved = load_state(starts, previous, self._prefix(factors))
+        continued = saved and continue_from(starts, saved, sample.names, earlier)
+        return kernel, continued or starts, bool(continued)
+
+    def _runs(
+        self, sample: SparseSample, counts: Sequence[int], previous: Result | None, parallel: bool
+    ) -> dict[int, Samples]:
+        """On an accelerator a pool's members are one program. Each has the draws that it would have alone."""
+        members = [self._starts(sample, factors, previous, parallel, len(counts)) for factors in counts]
+        self._announce(sample, counts)
+        _, starts, warm = zip(*members, strict=True)
+        if parallel and self.sampler == "gibbs" and len(counts) > 1 and len(set(warm)) == 1:
+            kernel = self._gibbs(parallel).pool_kernel(len(counts))
+            pool = self.sample(kernel, starts, sample.problem, warm=warm[0], stream=counts)
+            return {
+                factors: Samples(*(member_of(part, i) for part in pool[:3]), pool.info[i], pool.state[i])
+                for i, factors in enumerate(counts)
+            }
+        runs = {}
+        with progress(f"Sampling {self.spec}" if len(counts) > 1 else None, len(counts)) as advance:
+            for factors, (kernel, own, is_warm) in zip(counts, members, strict=True):
+                runs[factors] = self.sample(kernel, own, sample.problem, warm=is_warm, stream=factors)
+                advance(1)
+        return runs
+
+    def _announce(self, sample: SparseSample, counts: Sequence[int]) -> None:
+        states = counts[-1] * self.lags + 2 * len(sample.problem.estimation.weights)
+        if states >= _STATES_WORTH_A_NOTICE:
+            announce(
+                f"{self.spec} has {states} states, and a sweep's work grows with their cube: expect minutes "
+                "or hours. Fewer factors or lags are much faster."
+            )
+        elif len(counts) >= _MEMBERS_WORTH_A_NOTICE:
+            announce(f"{self.spec} compiles {len(counts)} samplers, which can take minutes the first time.")
 
     def _describe(self, runs: dict[int, Samples]) -> tuple[dict[str, Any], tuple[str, ...]]:
         counts = list(runs)
@@ -169,9 +283,5 @@ class Sparse(SampledModel):
         sweeps = len(runs) * self.chains * self.draws * self.thin
         if self.sampler == "gibbs":
             return details | {"explosive_rejections": round(rates["rejections"] * sweeps)}, ()
-        details |= {"divergences": round(rates["divergences"] * sweeps), "acceptance": rates["acceptance"]}
-        note = (
-            f"NUTS diverged in {rates['divergences']:.0%} of its transitions, so it may have missed part of "
-            "the posterior. Compare with sampler=gibbs, or reparameterise the prior."
-        )
-        return details, (note,) if rates["divergences"] > _DIVERGENCES_WORTH_A_NOTE else ()
+        found, notes = transitions_report(rates, sweeps)
+        return details | found, notes

@@ -1,42 +1,53 @@
 """What is kept of a draw of the parameters, whichever sampler made it."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from jax import Array
+from jaxtyping import Int
 
-from jaxnow.models.sparse.observations import Observations
+from jaxnow.kernels import Values
+from jaxnow.models.sparse.observations import SparseObservations
 from jaxnow.models.sparse.regressions import aggregate
-from jaxnow.models.sparse.smoother import Parameters, draw_paths
+from jaxnow.models.sparse.smoother import SparseParameters, SparsePaths, draw_paths
 
 AVERAGED = ("monthly",)
 
 
-class Problem(NamedTuple):
+class SparseProblem(NamedTuple):
     """Parameters are estimated on one version of the data, and predictions are made from another."""
 
-    estimation: Observations
-    prediction: Observations
+    estimation: SparseObservations
+    prediction: SparseObservations
     """Also holds the user's conditions and the months of an outlier episode that is under way."""
-    quarters: Any
-    """The positions of the quarters to predict."""
-    latest: Any
+    periods: Int[Values, " periods"]
+    """The rows in which the periods to predict end."""
+    latest: Int[Values, ""]
     """The position of the last month with data."""
 
 
-def record(key: Array, parameters: Parameters, problem: Problem) -> dict[str, Array]:
+def records(
+    keys: Sequence[Array], members: Sequence[SparseParameters], problem: SparseProblem, parallel: bool
+) -> list[dict[str, Array]]:
     """The paper's step 6. Future months are missing data, so the simulation smoother iterates them."""
-    factors, idiosyncratic = draw_paths(key, parameters, problem.prediction)
-    common = (factors * parameters.loadings[0]).sum(1)
-    monthly = common + idiosyncratic[:, 0]
+    paths = draw_paths(keys, members, problem.prediction, parallel)
+    return [_record(parameters, own, problem) for parameters, own in zip(members, paths, strict=True)]
+
+
+def _record(parameters: SparseParameters, paths: SparsePaths, problem: SparseProblem) -> dict[str, Array]:
+    data = problem.prediction
+    common = (paths.factors * parameters.loadings[0]).sum(1)
+    monthly = common + paths.idiosyncratic[:, 0]
 
     def wanted(months: Array) -> Array:
-        return aggregate(months[:, None, None], problem.prediction.weights[:1])[problem.quarters, 0, 0]
+        return aggregate(months[:, None, None], data.weights[:1], data.row_months)[problem.periods, 0, 0]
 
     return {
         "nowcast": wanted(monthly),
         "nowcast_common": wanted(common),
         "monthly": monthly,
-        "common": (parameters.loadings * factors[problem.latest]).sum(1),
+        "common": (parameters.loadings * paths.factors[problem.latest]).sum(1),
         "variance": parameters.variances,
         "loadings": parameters.loadings.astype("float32"),
+        "transition": parameters.transition.astype("float32"),
     }

@@ -1,37 +1,53 @@
 """Given the factors, the model is a set of regressions: their moments and their Gibbs steps."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
+from jaxnow.kernels.recursions import linear_recursion
 from jaxnow.kernels.small import cholesky, fusion_barrier, matvec, solve_lower, solve_upper
 from jaxnow.kernels.stability import is_stable
 from jaxnow.mcmc import variates
-from jaxnow.models.sparse.observations import Observations
+from jaxnow.models.sparse.observations import SparseObservations
 
-VARIANCE_SHAPE = 1.0
-"""u / 2 in the paper's step 5: the shape of the idiosyncratic variances' inverse gamma prior."""
-VARIANCE_RATE = 0.5
-"""U / 2."""
-
-_OWN_LAG_VARIANCE = 0.2  # π_0
-_CROSS_LAG_RATIO = 0.1  # π_1
 _STATIONARITY_ATTEMPTS = 20
 
 
-class Moments(NamedTuple):
+@dataclass(frozen=True)
+class OtherPriors:
+    """The priors of all but the loadings. The defaults are those of the paper's text.
+
+    Attributes:
+        own_lag_variance, cross_lag_variance: the Minnesota variances at lag 1, π_0 and π_0 π_1.
+        variance_freedom, variance_scale: u and U; an idiosyncratic variance is IG(u / 2, U / 2).
+    """
+
+    own_lag_variance: float = 0.2
+    cross_lag_variance: float = 0.02
+    variance_freedom: float = 2.0
+    variance_scale: float = 1.0
+
+    def minnesota_variances(self, factors: int, lags: int) -> np.ndarray:
+        """Prior variances (R, R P) of the factor VAR's coefficients, whose prior mean is zero."""
+        first = np.where(np.eye(factors), self.own_lag_variance, self.cross_lag_variance)
+        return np.hstack([first / lag**2 for lag in range(1, lags + 1)])
+
+
+class SeriesMoments(NamedTuple):
     """For each series x with regressors F, over its observed periods only."""
 
-    gram: Array  # (N, R, R), F'F
-    cross: Array  # (N, R), F'x
-    squares: Array  # (N,), x'x
+    gram: Float[Array, "N R R"]  # F'F
+    cross: Float[Array, "N R"]  # F'x
+    squares: Float[Array, " N"]  # x'x
 
 
-def series_moments(factors: Array, data: Observations) -> Moments:
-    """Missing values and the quarterly series' latent months are integrated out, not drawn."""
+def series_moments(factors: Array, data: SparseObservations, parallel: bool = False) -> SeriesMoments:
+    """Missing values and the aggregated series' latent months are integrated out, not drawn."""
     months, count = factors.shape
     products = (factors[:, :, None] * factors[:, None, :]).reshape(months, -1)
     if len(data.patterns) < months:
@@ -39,32 +55,32 @@ def series_moments(factors: Array, data: Observations) -> Moments:
     gram = (data.patterns.T @ products).reshape(-1, count, count)
     cross = (fusion_barrier(factors.T) @ data.monthly).T
 
-    columns = jnp.concatenate([aggregate(factors[:, None], data.weights), data.quarterly[..., None]], 2)
-    white = whiten(columns, data)
-    quarterly = jnp.einsum("tqi,tqj->qij", white, white)
-    return Moments(
-        gram=jnp.concatenate([quarterly[:, :-1, :-1], gram]),
-        cross=jnp.concatenate([quarterly[:, :-1, -1], cross]),
-        squares=jnp.concatenate([quarterly[:, -1, -1], data.squares]),
+    sums = aggregate(factors[:, None], data.weights, data.row_months)
+    white = whiten(jnp.concatenate([sums, data.aggregated[..., None]], 2), data, parallel)
+    aggregated = jnp.einsum("tqi,tqj->qij", white, white)
+    return SeriesMoments(
+        gram=jnp.concatenate([aggregated[:, :-1, :-1], gram]),
+        cross=jnp.concatenate([aggregated[:, :-1, -1], cross]),
+        squares=jnp.concatenate([aggregated[:, -1, -1], data.squares]),
     )
 
 
-def aggregate(months: Array, weights: Array) -> Array:
-    """Quarters (T / 3, Q, n) from months (T, Q or 1, n) by the paper's (36)."""
-    padded = jnp.pad(months, ((2, 0), (0, 0), (0, 0)))
-    lags = jnp.stack([padded[4 - lag :: 3][: len(months) // 3] for lag in range(5)], axis=-1)
+def aggregate(months: Array, weights: Array, row_months: int) -> Array:
+    """Sums (rows, Q, n) of months (T, Q or 1, n) that end with each row, by the paper's (36)."""
+    span, rows = weights.shape[1], len(months) // row_months
+    padded = jnp.pad(months, ((span - row_months, 0), (0, 0), (0, 0)))
+    lags = jnp.stack([padded[span - 1 - lag :: row_months][:rows] for lag in range(span)], axis=-1)
     return (lags * weights[:, None, :]).sum(-1)
 
 
-def whiten(columns: Array, data: Observations) -> Array:
-    """Turn regressions (T / 3, Q, n) whose errors are aggregated white noise into ordinary ones."""
+def whiten(columns: Array, data: SparseObservations, parallel: bool) -> Array:
+    """Turn regressions (rows, Q, n) whose errors are aggregated white noise into ordinary ones."""
+    scale, carry = data.whitening[:, 0, :, None], data.whitening[:, 1, :, None]
 
-    def step(last: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
-        values, (scale, carry) = inputs
-        new = scale[:, None] * values - carry[:, None] * last
-        return new, new
+    def recursion(carry: Array, values: Array) -> Array:
+        return linear_recursion(-carry[..., None], values[:, None], parallel=parallel)[:, 0]
 
-    return lax.scan(step, jnp.zeros_like(columns[0]), (columns, data.whitening))[1]
+    return jax.vmap(recursion, 1, 1)(carry, scale * columns) * data.published[..., None]
 
 
 def draw_coefficients(key: Array, gram: Array, cross: Array, prior_precision: Array) -> Array:
@@ -73,17 +89,13 @@ def draw_coefficients(key: Array, gram: Array, cross: Array, prior_precision: Ar
     return solve_upper(root.mT, whitened + variates.normal(key, cross.shape))
 
 
-def draw_variances(key: Array, loadings: Array, moments: Moments, counts: Array) -> Array:
+def draw_variances(
+    key: Array, loadings: Array, moments: SeriesMoments, counts: Array, prior: OtherPriors
+) -> Array:
     """The paper's step 5."""
     explained = (loadings * (2 * moments.cross - matvec(moments.gram, loadings))).sum(1)
-    rate = VARIANCE_RATE + jnp.maximum(moments.squares - explained, 0) / 2
-    return rate / variates.gamma(key, VARIANCE_SHAPE + counts / 2)
-
-
-def minnesota_variances(factors: int, lags: int) -> np.ndarray:
-    """Prior variances (R, R P) of the factor VAR's coefficients, whose prior mean is zero."""
-    first = _OWN_LAG_VARIANCE * np.where(np.eye(factors), 1, _CROSS_LAG_RATIO)
-    return np.hstack([first / lag**2 for lag in range(1, lags + 1)])
+    rate = (prior.variance_scale + jnp.maximum(moments.squares - explained, 0)) / 2
+    return rate / variates.gamma(key, (prior.variance_freedom + counts) / 2)
 
 
 def var_moments(factors: Array, lags: int, in_sample: Array) -> Array:
@@ -94,14 +106,14 @@ def var_moments(factors: Array, lags: int, in_sample: Array) -> Array:
     return stacked.T @ stacked
 
 
-def draw_transition(key: Array, current: Array, moments: Array) -> tuple[Array, Array]:
+def draw_transition(key: Array, current: Array, moments: Array, prior: OtherPriors) -> tuple[Array, Array]:
     """The paper's step 3 among stationary VARs: the draw, and how many explosive ones were refused.
 
     Keeping `current` when every attempt fails leaves the truncated posterior invariant, because the
     chance of that does not depend on `current`.
     """
     factors, width = current.shape
-    precision = jnp.asarray(1 / minnesota_variances(factors, width // factors))
+    precision = jnp.asarray(1 / prior.minnesota_variances(factors, width // factors))
     root, whitened = _factorise(moments[None, factors:, factors:], moments[:factors, factors:], precision)
 
     def attempt(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:

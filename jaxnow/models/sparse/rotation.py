@@ -18,21 +18,23 @@ def varimax(loadings: np.ndarray) -> np.ndarray:
     return rotated
 
 
-def align(draws: np.ndarray, keep_zeros: bool) -> np.ndarray:
-    """Bring `draws` (..., N, R) of the loadings into line with each other, so that they can be averaged.
+def alignment(draws: np.ndarray, keep_zeros: bool) -> np.ndarray:
+    """Rotations (..., R, R) that bring `draws` (..., N, R) of the loadings into line, to be averaged.
 
     With `keep_zeros`, factors are only reordered and flipped; otherwise they are rotated freely. They
     end up in order of size, each with its largest loading positive.
     """
-    flat = draws.reshape(-1, *draws.shape[-2:])
+    flat, factors = draws.reshape(-1, *draws.shape[-2:]), draws.shape[-1]
     match = _nearest_permutation if keep_zeros else _nearest_rotation
     reference = flat[-1] if keep_zeros else varimax(flat[-1])
     for _ in range(_ALIGNMENT_ROUNDS):
-        flat = flat @ match(flat.mT @ reference)
-        reference = flat.mean(0)
+        rotations = match(flat.mT @ reference)
+        reference = (flat @ rotations).mean(0)
     order = np.argsort(-(reference**2).sum(0))
-    largest = reference[np.abs(reference).argmax(0), np.arange(len(order))]
-    return np.where(largest < 0, -flat, flat)[..., order].reshape(draws.shape)
+    largest = reference[np.abs(reference).argmax(0), np.arange(factors)]
+    return np.where(largest < 0, -rotations, rotations)[..., order].reshape(
+        *draws.shape[:-2], factors, factors
+    )
 
 
 def _nearest_rotation(overlaps: np.ndarray) -> np.ndarray:

@@ -6,18 +6,18 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxnow.mcmc.runner import stack_chains
-from jaxnow.models.sparse.gibbs import State
+from jaxnow.mcmc.variates import KeyedGenerator, Start
+from jaxnow.models.sparse.gibbs import SparseState
 from jaxnow.models.sparse.rotation import varimax
-from jaxnow.models.sparse.smoother import Parameters
+from jaxnow.models.sparse.smoother import SparseParameters
 
 _PERSISTENCE = 0.4
 _LOADING_JITTER = 0.1
 _VARIANCE_JITTER = 0.3
 
 
-def cold_starts(values: np.ndarray, rows: int, factors: int, lags: int, chains: int, seed: int) -> Parameters:
-    """Parameters for each chain from standardised `values` (T, N), padded to `rows` series.
+def cold_start(values: np.ndarray, rows: int, factors: int, lags: int) -> Start:
+    """How to draw a chain's first parameters from standardised `values` (T, N), padded to `rows` series.
 
     Chains are scattered about the varimax rotation of the principal components, which is usually close
     to the rotation that a sparse prior prefers and which a Gibbs sampler would be slow to turn to.
@@ -32,20 +32,22 @@ def cold_starts(values: np.ndarray, rows: int, factors: int, lags: int, chains: 
     loadings = np.pad(loadings * np.sqrt(1 - _PERSISTENCE**2), ((0, 0), (0, factors - found)))
     spare = rows - len(loadings)
 
-    def scatter(chain: int) -> tuple[np.ndarray, ...]:
-        random = np.random.default_rng([seed, chain])
-        return (
-            np.pad(loadings + random.normal(0, _LOADING_JITTER, loadings.shape), ((0, spare), (0, 0))),
-            np.pad(variances * random.lognormal(0, _VARIANCE_JITTER, len(variances)), (0, spare), "edge"),
+    def scatter(random: np.random.Generator | KeyedGenerator) -> SparseParameters:
+        moved: Any = loadings + _LOADING_JITTER * random.standard_normal(loadings.shape)
+        arrays = moved.__array_namespace__()
+        scaled = variances * arrays.exp(_VARIANCE_JITTER * random.standard_normal(variances.shape))
+        return SparseParameters(
+            arrays.pad(moved, ((0, spare), (0, 0))),
+            arrays.pad(scaled, (0, spare), "edge"),
             _PERSISTENCE * np.eye(factors, factors * lags),
         )
 
-    return Parameters(*stack_chains([scatter(chain) for chain in range(chains)]))
+    return scatter
 
 
 def continue_from(
-    fresh: State, saved: State, names: Sequence[str], saved_names: Sequence[str]
-) -> State | None:
+    fresh: SparseState, saved: SparseState, names: Sequence[str], saved_names: Sequence[str]
+) -> SparseState | None:
     """The `saved` chains with their rows matched to today's series, or None if they are of no use.
 
     A new series starts without loadings, which leaves the first draw of the factors as it would have been.
@@ -67,4 +69,4 @@ def continue_from(
         variances=carry(fresh.parameters.variances, saved.parameters.variances),
     )
     local = jax.tree.map(carry, fresh.scales.local, saved.scales.local)
-    return State(parameters, saved.scales._replace(local=local))
+    return SparseState(parameters, saved.scales._replace(local=local))

@@ -5,7 +5,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 from jaxnow.kernels.small import fusion_barrier, total
-from jaxnow.models.var.state import State
+from jaxnow.models.var.state import VARState
 
 _UNROLL_UP_TO = 24
 _LIBRARY_ABOVE = 6
@@ -33,20 +33,20 @@ def delayed(values: Array, periods: int) -> Array:
     return padded[after : after + len(values)]
 
 
-def regressors(state: State) -> Array:
+def regressors(state: VARState) -> Array:
     """`[T, k]`: a one and the lagged values."""
     lagged = [delayed(state.values, lag) for lag in range(1, state.lags + 1)]
     return fusion_barrier(jnp.concatenate([jnp.ones((len(state.values), 1)), *lagged], axis=1))
 
 
-def residuals(state: State) -> Array:
+def residuals(state: VARState) -> Array:
     """`[T, n]`, the reduced-form errors."""
     return state.values - transform(state.coefficients, regressors(state))
 
 
-def whitening(state: State) -> Array:
+def whitening(state: VARState) -> Array:
     """`[T or 1, n, n]`, the inverse of Sigma times A, which turns errors into standard normals."""
-    return fusion_barrier(state.relations * fusion_barrier(jnp.exp(-state.log_volatility))[:, :, None])
+    return fusion_barrier(state.contemporaneous * fusion_barrier(jnp.exp(-state.log_volatility))[:, :, None])
 
 
 def increments(path: Array) -> Array:

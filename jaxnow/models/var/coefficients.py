@@ -8,7 +8,7 @@ from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
 from jaxnow.kernels.small import fusion_barrier
-from jaxnow.models.var import random_walk, stretch
+from jaxnow.models.var import interweaving, random_walk
 from jaxnow.models.var.algebra import (
     contract,
     from_precision,
@@ -20,14 +20,14 @@ from jaxnow.models.var.algebra import (
 )
 from jaxnow.models.var.covariance import draw_constant_covariance
 from jaxnow.models.var.hyperparameters import ScaleInformation
-from jaxnow.models.var.noise import Noise
-from jaxnow.models.var.state import Data, State
+from jaxnow.models.var.noise import SweepNoise
+from jaxnow.models.var.state import VARData, VARState
 
 _Equation = Callable[[Array, Array, Array, Array], Array]
 """`(equation, design, target, prior mean) -> [T or 1, k]`, for errors of unit variance."""
 
 
-def draw_conjugate(noise: Noise, state: State, data: Data) -> State:
+def draw_conjugate(noise: SweepNoise, state: VARState, data: VARData) -> VARState:
     """Constant coefficients and covariance at once, from their normal-inverse-Wishart posterior."""
     prior, active = data.prior, data.active[:, None]
     design, target = regressors(state) * active, state.values * active
@@ -41,7 +41,7 @@ def draw_conjugate(noise: Noise, state: State, data: Data) -> State:
     return state._replace(coefficients=coefficients[None])
 
 
-def draw_constant(noise: Noise, state: State, data: Data) -> State:
+def draw_constant(noise: SweepNoise, state: VARState, data: VARData) -> VARState:
     """Constant coefficients under a moving error covariance, by generalised least squares."""
     prior = data.prior
 
@@ -53,7 +53,7 @@ def draw_constant(noise: Noise, state: State, data: Data) -> State:
     return _by_equation(draw, state, data)
 
 
-def draw_drifting(noise: Noise, state: State, data: Data) -> State:
+def draw_drifting(noise: SweepNoise, state: VARState, data: VARData, parallel: bool = False) -> VARState:
     """The paths of drifting coefficients."""
     prior = data.prior
 
@@ -66,12 +66,13 @@ def draw_drifting(noise: Noise, state: State, data: Data) -> State:
             start_root=prior.regressor_root / jnp.sqrt(prior.equation_precision[equation, equation]),
             drift_root=state.coefficient_drift[equation],
             noise=noise.coefficients[equation],
+            parallel=parallel,
         )
 
     return _by_equation(draw, state, data)
 
 
-def _by_equation(draw: _Equation, state: State, data: Data) -> State:
+def _by_equation(draw: _Equation, state: VARState, data: VARData) -> VARState:
     """Draw each equation from its exact conditional given the others, n^2 times cheaper than all.
 
     Given the other equations' errors, an equation's own is normal, with moments that the row of the
@@ -100,7 +101,7 @@ def _by_equation(draw: _Equation, state: State, data: Data) -> State:
     return state._replace(coefficients=fusion_barrier(paths.swapaxes(0, 1)))
 
 
-def draw_drift(noise: Noise, state: State, data: Data) -> tuple[State, ScaleInformation]:
+def draw_drift(noise: SweepNoise, state: VARState, data: VARData) -> tuple[VARState, ScaleInformation]:
     """Q, and what it says about the hyperparameters of intercepts and slopes."""
     prior, groups = data.prior, _groups(state)
     scale = prior.coefficient_drift * (state.hyperparameters[:2] @ groups) ** 2
@@ -113,35 +114,35 @@ def draw_drift(noise: Noise, state: State, data: Data) -> tuple[State, ScaleInfo
     return state._replace(coefficient_drift=jnp.sqrt(variance)), information
 
 
-def draw_stretch(
-    noise: Noise, state: State, data: Data, information: ScaleInformation
-) -> tuple[State, ScaleInformation]:
-    """Stretch the intercepts' paths, then the slopes'."""
+def interweave(
+    noise: SweepNoise, state: VARState, data: VARData, information: ScaleInformation
+) -> tuple[VARState, ScaleInformation]:
+    """Rescale the intercepts' paths, then the slopes'."""
     prior, active, groups = data.prior, data.active[:, None], _groups(state)
-    whiten, (wander, strides) = whitening(state), stretch.split(state.coefficients, data.knots)
-    parts = wander[:, :, 0], transform(wander[:, :, 1:], regressors(state)[:, 1:]), residuals(state)
+    whiten, (bridge, knot_increments) = whitening(state), interweaving.split(state.coefficients, data.knots)
+    parts = bridge[:, :, 0], transform(bridge[:, :, 1:], regressors(state)[:, 1:]), residuals(state)
     effects = jnp.stack([(transform(whiten, part) * active).ravel() for part in parts])
-    # The cross products of what the two groups' wanders explain and of what is left.
+    # The cross products of what the two groups' bridges explain and of what is left.
     products = effects @ effects.T
-    counts = stretch.stride_count(data.knots) * strides.shape[1] * groups.sum(1)
-    distances = groups @ ((strides / state.coefficient_drift) ** 2).sum((0, 1))
+    counts = interweaving.increment_count(data.knots) * knot_increments.shape[1] * groups.sum(1)
+    distances = groups @ ((knot_increments / state.coefficient_drift) ** 2).sum((0, 1))
 
     def move(factors: Array, group: Array) -> tuple[Array, None]:
         square = products[group, group]
         linear = square + products[group, 2] - (products[group, :2] * (factors - 1)).sum()
-        fit = stretch.Fit(linear, square, counts[group], distances[group])
-        factor = stretch.draw_common(state, prior, group, fit, noise.coefficient_stretch[group])
+        fit = interweaving.ScaleLikelihood(linear, square, counts[group], distances[group])
+        factor = interweaving.draw_common(state, prior, group, fit, noise.coefficient_interweaving[group])
         return factors.at[group].set(factor), None
 
     factors, _ = lax.scan(move, jnp.ones(2), jnp.arange(2))
     return state._replace(
-        coefficients=fusion_barrier(state.coefficients + wander * (factors @ groups - 1)),
+        coefficients=fusion_barrier(state.coefficients + bridge * (factors @ groups - 1)),
         coefficient_drift=state.coefficient_drift * (factors @ groups),
         hyperparameters=state.hyperparameters.at[:2].multiply(factors),
     ), information._replace(trace=information.trace / factors**2)
 
 
-def _groups(state: State) -> np.ndarray:
+def _groups(state: VARState) -> np.ndarray:
     """`[2, k]`: which regressor is the intercept, and which are lags."""
     intercept = np.arange(state.coefficients.shape[2]) == 0
     return np.stack([intercept, ~intercept]).astype(float)

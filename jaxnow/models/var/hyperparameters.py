@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxnow.models.var.state import Prior, State
+from jaxnow.models.var.state import VARPrior, VARState
 
 TARGET_ACCEPTANCE = 0.4
 
@@ -19,8 +19,8 @@ class ScaleInformation(NamedTuple):
 
 
 def draw(
-    key: Array, state: State, prior: Prior, used: slice, information: ScaleInformation
-) -> tuple[State, Array]:
+    key: Array, state: VARState, prior: VARPrior, used: slice, information: ScaleInformation
+) -> tuple[VARState, Array]:
     """(A.17) for the hyperparameters in `used`; also whether each proposal was accepted."""
     from blackjax.mcmc import random_walk  # slow to import, and the constant VARs do without
 
@@ -43,7 +43,7 @@ def draw(
     return moved, jnp.zeros(4).at[used].set(accepted)
 
 
-def adapt(state: State, accepted: Array, sweep: Array) -> State:
+def adapt(state: VARState, accepted: Array, sweep: Array) -> VARState:
     """The Robbins-Monro step (A.19), on the log of each proposal's standard deviation."""
     gain = 1 / (TARGET_ACCEPTANCE * (1 - TARGET_ACCEPTANCE) * (sweep + 20))
     sizes = state.step_sizes * jnp.exp(gain * (accepted - TARGET_ACCEPTANCE))

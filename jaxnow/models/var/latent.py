@@ -1,29 +1,27 @@
-"""Step 2: the months of quarterly series, and every other value that is missing.
+"""Step 2: the months of quarterly and annual series, and every other value that is missing.
 
 Given the parameters, the values are jointly normal with a banded precision. They only ever move in
-directions that leave each observation as it is (`Gaps`), so published quarters hold to rounding
+directions that leave each observation as it is (`FreeDirections`), so published periods hold to rounding
 error in every draw. Long gaps are drawn series by series; the ragged edge is drawn at once.
 """
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxnow.kernels.banded import from_banded_precision
 from jaxnow.kernels.small import fusion_barrier, total
 from jaxnow.models.var.algebra import contract, delayed, from_precision, residuals, transform, whitening
-from jaxnow.models.var.noise import Noise
-from jaxnow.models.var.state import Data, State
-
-_REACH = 2
-"""A direction moves this many periods on either side of its own."""
+from jaxnow.models.var.noise import SweepNoise
+from jaxnow.models.var.state import VARData, VARState
 
 
-def draw_values(noise: Noise, state: State, data: Data) -> State:
+def draw_values(noise: SweepNoise, state: VARState, data: VARData, parallel: bool = False) -> VARState:
     if len(data.gaps.series):
-        state = state._replace(values=_draw_series(state, data, noise.gaps))
+        state = state._replace(values=_draw_series(state, data, noise.gaps, parallel))
     return state._replace(values=draw_edge(state, data.gaps.edge, noise.edge))
 
 
-def draw_edge(state: State, directions: Array, noise: Array) -> Array:
+def draw_edge(state: VARState, directions: Array, noise: Array) -> Array:
     """The values, with their last periods redrawn along `directions` `[periods, n, count]`."""
     periods, _, count = directions.shape
     last = state.part(slice(-periods - state.lags, None))
@@ -36,7 +34,7 @@ def draw_edge(state: State, directions: Array, noise: Array) -> Array:
     return state.values.at[-periods:].add(directions @ move)
 
 
-def _draw_series(state: State, data: Data, noise: Array) -> Array:
+def _draw_series(state: VARState, data: VARData, noise: Array, parallel: bool) -> Array:
     gaps, lags, active = data.gaps, state.lags, data.active
     count, whiten = state.values.shape[1], whitening(state)
     slopes = state.coefficients[:, :, 1:].reshape(-1, count, lags, count)
@@ -57,7 +55,7 @@ def _draw_series(state: State, data: Data, noise: Array) -> Array:
         band = fusion_barrier(band + gaps.anchored[:, None] * (jnp.arange(2 * lags + 1) == lags))
         gradient = gaps.anchored * (values[:, series] - gaps.anchor[:, series])
         gradient += total(delayed(pull[:, lag], -lag) for lag in range(lags + 1))
-        move = _draw_move(band, fusion_barrier(gradient), directions, noise)
+        move = _draw_move(band, fusion_barrier(gradient), directions, noise, parallel)
         change = total(effects[:, :, lag] * delayed(move, lag)[:, None] for lag in range(lags + 1))
         return (
             values + move[:, None] * (jnp.arange(count) == series),
@@ -68,24 +66,26 @@ def _draw_series(state: State, data: Data, noise: Array) -> Array:
     return lax.scan(draw, (state.values, errors), (gaps.series, gaps.directions, noise))[0][0]
 
 
-def _draw_move(band: Array, gradient: Array, directions: Array, noise: Array) -> Array:
+def _draw_move(band: Array, gradient: Array, directions: Array, noise: Array, parallel: bool) -> Array:
     """A series' change `[T]`, from the precision and gradient of minus its log density.
 
     A band matrix is stored by rows, with the diagonal in the middle column.
     """
-    offsets = range(-_REACH, _REACH + 1)
+    reach = directions.shape[1] // 2
+    offsets = range(-reach, reach + 1)
     band = _project(directions, _transposed(_project(directions, band)))
     upper = band[:, band.shape[1] // 2 :].at[:, 0].add(~directions.any(axis=1))
-    shift = -total(directions[:, _REACH + o] * delayed(gradient, -o) for o in offsets)
-    amounts = _from_banded_precision(upper, shift, noise)
-    return fusion_barrier(total(delayed(directions[:, _REACH + o] * amounts, o) for o in offsets))
+    shift = -total(directions[:, reach + o] * delayed(gradient, -o) for o in offsets)
+    amounts = from_banded_precision(upper, shift, noise, parallel)
+    return fusion_barrier(total(delayed(directions[:, reach + o] * amounts, o) for o in offsets))
 
 
 def _project(directions: Array, band: Array) -> Array:
     """The product of two band matrices."""
+    reach = directions.shape[1] // 2
     terms = [
-        jnp.pad(directions[:, i, None] * delayed(band, _REACH - i), ((0, 0), (i, 2 * _REACH - i)))
-        for i in range(2 * _REACH + 1)
+        jnp.pad(directions[:, i, None] * delayed(band, reach - i), ((0, 0), (i, 2 * reach - i)))
+        for i in range(2 * reach + 1)
     ]
     return fusion_barrier(total(terms))
 
@@ -93,24 +93,3 @@ def _project(directions: Array, band: Array) -> Array:
 def _transposed(band: Array) -> Array:
     width = band.shape[1]
     return fusion_barrier(jnp.stack([delayed(band[:, -1 - j], width // 2 - j) for j in range(width)], axis=1))
-
-
-def _from_banded_precision(upper: Array, shift: Array, noise: Array) -> Array:
-    """`from_precision` for a band matrix, given its diagonal and what lies right of it."""
-    width = upper.shape[1]
-
-    # The shift rides along as a last column, so the factorisation also solves for it.
-    def eliminate(removed: Array, row: Array) -> tuple[Array, Array]:
-        row = fusion_barrier(row - removed[0])
-        removed = removed[1:] + row[1:width, None] / row[0] * row
-        rest = jnp.concatenate([removed[:, 1:width], jnp.zeros((width - 1, 1)), removed[:, width:]], 1)
-        return jnp.pad(rest, ((0, 1), (0, 0))), row
-
-    _, rows = lax.scan(eliminate, jnp.zeros((width, width + 1)), jnp.column_stack([upper, shift]))
-    rows = rows.at[:, width].add(noise * jnp.sqrt(rows[:, 0])) / rows[:, :1]
-
-    def substitute(later: Array, row: Array) -> tuple[Array, Array]:
-        value = row[width] - (row[1:width] * later).sum()
-        return jnp.append(value, later[:-1]), value
-
-    return lax.scan(substitute, jnp.zeros(width - 1), rows, reverse=True)[1]

@@ -7,15 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
 
-from jaxnow.models.var.state import Gaps
+from jaxnow.data.calendar import Calendar
+from jaxnow.models.var.state import FreeDirections
 
-SPAN = 5
-"""The periods that one observation can cover."""
+LEAST_SPAN = 5
+"""Weights are padded to the months that a quarter covers, or to those of a year if a series is annual."""
 
-OWN_PERIOD = np.eye(SPAN)[0]
-"""The weights of a series that is observed at the VAR's frequency."""
-
-_PIVOT = 2  # A quarter's first month is in no other quarter's observation.
 _FAR_FROM_ZERO = 10.0
 
 
@@ -24,8 +21,8 @@ class Layout:
     """The sample on a grid of months or quarters.
 
     Attributes:
-        table: the observations in their own units, a quarter's in its last period.
-        weights: `[n, 5]`, what an observation takes from the last five periods, newest first.
+        table: the observations in their own units, each in its last period.
+        weights: `[n, span]`, what an observation takes from the last periods, newest first.
         centre, scale: `[n]`; the sampler's values are `(value - centre) / scale`.
         first: the row of the first equation. Before it come `presample` rows, then padding.
         left_out: periods that have no equation, and that no equation has among its lags.
@@ -65,16 +62,31 @@ class Layout:
 
     @property
     def per_year(self) -> int:
-        return 12 if self.index.freqstr == "M" else 4
+        return Calendar.of(self.index).per_year
+
+    @property
+    def span(self) -> int:
+        return self.weights.shape[1]
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """The VAR's periods in each series' own. The last of the largest weights is that of the first."""
+        return self.span - self.weights[:, ::-1].argmax(1)
 
     @property
     def aggregated(self) -> np.ndarray:
         """Which series are only seen through sums of months."""
-        return self.weights[:, 1] != 0
+        return self.lengths > 1
+
+    @property
+    def latent(self) -> range:
+        """Their positions, which follow each other."""
+        first = int(self.aggregated.argmax())
+        return range(first, first + int(self.aggregated.sum()))
 
     @property
     def presample(self) -> int:
-        return max(self.lags, SPAN) if self.aggregated.any() else self.lags
+        return max(self.lags, self.span) if self.aggregated.any() else self.lags
 
     @property
     def begin(self) -> int:
@@ -100,10 +112,10 @@ class Layout:
 
     @cached_property
     def filled(self) -> np.ndarray:
-        """A first guess of all values: even within a quarter, and the series' mean in holes."""
+        """A first guess of all values: even within a quarter or year, and the series' mean in holes."""
         even = pd.DataFrame(self.standardised(self.table) / self.weights.sum(1))
-        spread = even.loc[:, self.aggregated].bfill(limit=2)
-        even[spread.columns] = spread
+        for series in np.flatnonzero(self.aggregated):
+            even[series] = even[series].bfill(limit=int(self.lengths[series]) - 1)
         filled = even.interpolate(limit_area="inside").ffill().fillna(even.mean()).to_numpy(copy=True)
         filled[: self.begin] = 0
         return filled
@@ -114,12 +126,12 @@ class Layout:
         values[..., : self.begin, :] = 0
         for series, weights in enumerate(self.weights):
             rows = np.flatnonzero(~np.isnan(self.observed[:, series]))
-            pivot = _PIVOT if self.aggregated[series] else 0
-            sums = values[..., rows[:, None] - np.arange(SPAN), series] @ weights
+            pivot = self.lengths[series] - 1
+            sums = values[..., rows[:, None] - np.arange(self.span), series] @ weights
             values[..., rows - pivot, series] += (self.observed[rows, series] - sums) / weights[pivot]
         return values
 
-    def gaps(self) -> Gaps:
+    def gaps(self) -> FreeDirections:
         rows, edge = np.arange(len(self.table)), self.per_year
         start = max(len(rows) - edge, rows[~self.active][-1] + 1)
         directions = np.stack([self._directions(series) for series in range(len(self.weights))])
@@ -128,7 +140,7 @@ class Layout:
             restrictions(column[start:], weights)[0]
             for column, weights in zip(self.observed.T, self.weights, strict=True)
         ]
-        return Gaps(
+        return FreeDirections(
             series=long,
             directions=directions[long],
             edge=np.pad(self.free_directions(sums), ((start + edge - len(rows), 0), (0, 0), (0, 0))),
@@ -141,8 +153,8 @@ class Layout:
 
         The count is rounded up with zeros, so that most ragged edges share a compilation.
         """
-        periods = matrices[0].shape[1] - SPAN + 1
-        bases = [null_space(m[:, SPAN - 1 :]) if len(m) else np.eye(periods) for m in matrices]
+        periods = matrices[0].shape[1] - self.span + 1
+        bases = [null_space(m[:, self.span - 1 :]) if len(m) else np.eye(periods) for m in matrices]
         ends = np.cumsum([basis.shape[1] for basis in bases])
         block = self.per_year // 4 * (4 + len(bases))
         directions = np.zeros((periods, len(bases), max(ends[-1] + -ends[-1] % block, block)))
@@ -151,25 +163,29 @@ class Layout:
         return directions
 
     def _directions(self, series: int) -> np.ndarray:
-        """Every period is free, but for one of each observation, which makes up for the others."""
-        directions = np.zeros((len(self.table), SPAN))
-        directions[self.begin :, _PIVOT] = 1
+        """Every period is free but the pivot of each observation, which makes up for the others.
+
+        That is the first month of a quarter or year, which is in no other observation.
+        """
+        directions, middle = np.zeros((len(self.table), self.span)), self.span // 2
+        directions[self.begin :, middle] = 1
         rows, weights = np.flatnonzero(~np.isnan(self.observed[:, series])), self.weights[series]
         if not self.aggregated[series]:
             directions[rows] = directions[~self.active] = 0
             return directions
+        pivot = self.lengths[series] - 1
         for lag in np.flatnonzero(weights):
-            directions[rows - lag, lag] = -weights[lag] / weights[_PIVOT]
-        directions[rows - _PIVOT] = 0
+            directions[rows - lag, middle + lag - pivot] = -weights[lag] / weights[pivot]
+        directions[rows - pivot] = 0
         return directions
 
 
 def restrictions(observed: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One series' observations as `matrix @ values = totals`.
 
-    The matrix has four more columns in front than there are periods, for sums that reach back.
+    The matrix has more columns in front than there are periods, for sums that reach back.
     """
     rows = np.flatnonzero(~np.isnan(observed))
-    matrix = np.zeros((len(rows), len(observed) + SPAN - 1))
-    matrix[np.arange(len(rows))[:, None], rows[:, None] + np.arange(SPAN)] = weights[::-1]
+    matrix = np.zeros((len(rows), len(observed) + len(weights) - 1))
+    matrix[np.arange(len(rows))[:, None], rows[:, None] + np.arange(len(weights))] = weights[::-1]
     return matrix, observed[rows]

@@ -1,55 +1,96 @@
 """The VAR as a model: its options, and the way from a panel to an estimate."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
+from jax import Array
 
 from jaxnow.core.options import spell
-from jaxnow.core.sampled import SampledModel
+from jaxnow.core.sampled import MarkovChain, SampledModel
+from jaxnow.data.calendar import MONTHLY, QUARTERLY, Calendar
 from jaxnow.data.panel import LEAST_QUARTERS, Panel
 from jaxnow.errors import DataError, OptionError
-from jaxnow.mcmc.runner import stack_chains
+from jaxnow.mcmc.kernel import Kernel
+from jaxnow.mcmc.variates import KeyedGenerator, Start
 from jaxnow.models.var import findings, outside, priors, starts, tables
-from jaxnow.models.var.chain import Chain, Task, kernel
+from jaxnow.models.var.chain import VARChain, VARProblem
+from jaxnow.models.var.interweaving import place_knots
 from jaxnow.models.var.layout import Layout
 from jaxnow.models.var.outlook import Outlook
-from jaxnow.models.var.sampler import Sampler
-from jaxnow.models.var.state import HYPERPARAMETERS, Data, Prior, State
-from jaxnow.models.var.stretch import place_knots
+from jaxnow.models.var.sampler import VARSampler
+from jaxnow.models.var.state import HYPERPARAMETERS, VARData, VARPrior, VARState
 from jaxnow.results.result import Estimate, Result
+from jaxnow.runtime import parallel_in_time
+from jaxnow.runtime.capacity import announce, require_memory
 
 _SWITCHES = ("mixed", "drifting", "volatility")
 _MOST_DRIFTING_COEFFICIENTS = 500
 _MOST_SERIES_WITH_VOLATILITY = 40
 _MOST_SERIES_OF_A_SMALL_VAR = 6
+_REGRESSORS_WORTH_A_NOTICE = 300
+_LAGS_WORTH_A_NOTICE = 12
+_COPIES_OF_THE_PRIOR = 8
 # A compilation takes as long as thousands of sweeps, so many years of dates share one.
 _PADDING_YEARS = 18
+
+
+class _VARSetup(NamedTuple):
+    """All that a panel settles before the chains run."""
+
+    outlook: Outlook
+    problem: VARProblem
+    nowcasts: outside.Nowcasts
+    prior_name: str
+    notes: list[str]
 
 
 @dataclass(frozen=True, kw_only=True)
 class VAR(SampledModel):
     """A Bayesian VAR of Heinrich and Reif. The three switches give the paper's eight models.
 
+    For n series y in months or quarters t, with a unit lower triangular A and a diagonal Σ:
+
+        y[t] = c[t] + B[1, t] y[t-1] + ... + B[p, t] y[t-p] + A[t]⁻¹ Σ[t] e[t],    e[t] ~ N(0, I)
+
+    The coefficients (c, B), the contemporaneous matrix A and log Σ are constant, or random walks whose
+    steps have the covariances Q, Φ and Ψ. The priors of those are scaled by the squared hyperparameters k.
+    In a monthly VAR, a quarterly or annual series is observed as Σ w[l] y[t-l], with its aggregation weights.
+
     Attributes:
-        mixed: a monthly VAR in which the months of quarterly series are latent; else quarterly.
+        mixed: a monthly VAR in which the months of quarterly and annual series are latent; else quarterly.
         drifting: the coefficients follow random walks.
-        volatility: so do the log volatilities and the contemporaneous relations.
-        lags: by default 4 months or 2 quarters.
-        thin: by default 3 if parameters move and there are at most 6 series, else 1.
-        prior: "paper" or "minnesota"; "auto" takes the paper's for a small VAR without latent months.
+        volatility: so do the log volatilities and the contemporaneous matrix.
+        lags: p; by default 4 months or 2 quarters.
+        prior: "paper" or "minnesota"; "auto" takes the paper's for a small quarterly VAR.
         tightness: the Minnesota prior's standard deviation of a series' own first lag.
         training: the years from which the paper's prior is made.
         centre: where drifting coefficients start under that prior: around their "training"
             estimate, as in Primiceri (2005), or around "zero", as the paper prints it.
-        k_intercepts, k_slopes, k_volatility, k_relations: fix a hyperparameter, the paper's
-            k_QC, k_QAR, k_Psi or k_Phi; None estimates it.
-        explosive: "keep" or "drop" the draws with an explosive root in forecasts.
+        k_intercepts, k_slopes, k_volatility, k_contemporaneous: fix a hyperparameter, the paper's
+            k_QC, k_QAR, k_Ψ or k_Φ; None estimates it. `k_relations` is an alias of the last.
+            Without stochastic volatility, `k_slopes` is 0.01 unless it is "estimated", as in the paper.
+        explosive: "keep" or "drop" the draws with an explosive root in forecasts and impulse responses.
         nowcasts: a CSV file of outside forecasts to condition on: origin, period, mean, series.
         forecaster: which of several, in that file's column `model`.
+        draws, warmup, chains, thin: each of `chains` chains drops `warmup` sweeps, then keeps every
+            `thin`-th until it has `draws`. By default that is every third if parameters move and there are
+            at most 6 series, else each one.
+        warm_start_warmup: the share of `warmup` that chains run when they continue from the previous
+            origin of a backtest. `rewarm` is an alias.
+        restart: the months after which a backtest starts its chains afresh; 0 at every origin, None never.
+        exclude, outliers: the periods and outliers to leave out.
+        preselect, preselect_leads: keep so many indicators; whether those that lead the target score too.
+        seed: of the chains.
     """
 
     takes_conditions: ClassVar[bool] = True
+    upper_limits: ClassVar[dict[str, float]] = {
+        "lags": 24,
+        "tightness": 1_000_000,
+        "training": 1000,
+        **dict.fromkeys((*HYPERPARAMETERS, "k_contemporaneous"), 1000),
+    }
 
     mixed: bool = True
     drifting: bool = True
@@ -61,8 +102,9 @@ class VAR(SampledModel):
     training: int = 8
     centre: str = "training"
     k_intercepts: float | None = None
-    k_slopes: float | None = None
+    k_slopes: float | str | None = None
     k_volatility: float | None = None
+    k_contemporaneous: float | None = None
     k_relations: float | None = None
     explosive: str = "keep"
     nowcasts: str = ""
@@ -77,110 +119,158 @@ class VAR(SampledModel):
     def spec(self) -> str:
         return spell(self, skip=_SWITCHES)
 
+    @property
+    def target_frequencies(self) -> tuple[str, ...]:  # type: ignore[override]
+        return super().target_frequencies if self.mixed else (self._calendar.frequency,)
+
     def __post_init__(self) -> None:
-        thin = self.thin
-        object.__setattr__(self, "thin", 1 if thin is None else thin)
         super().__post_init__()
-        if thin is None:  # it depends on the data
-            object.__setattr__(self, "thin", None)
-        self.require(
-            self.lags is None or 1 <= self.lags <= 24, f"lags must be from 1 to 24, not {self.lags}."
-        )
-        self.require(
-            self.prior in ("auto", "paper", "minnesota"),
-            f"prior must be auto, paper or minnesota, not {self.prior!r}.",
-        )
-        self.require(
-            self.explosive in ("keep", "drop"), f"explosive must be keep or drop, not {self.explosive!r}."
-        )
-        self.require(
-            self.centre in ("training", "zero"), f"centre must be training or zero, not {self.centre!r}."
-        )
-        self.require(self.tightness > 0, f"tightness must be positive, not {self.tightness}.")
-        self.require(self.training >= 1, f"training must be at least one year, not {self.training}.")
+        self.require_choice("prior", ("auto", "paper", "minnesota"))
+        self.require_choice("explosive", ("keep", "drop"))
+        self.require_choice("centre", ("training", "zero"))
         self.require(
             self.nowcasts or not self.forecaster, "forecaster chooses from a file: give nowcasts too."
         )
-        for option in HYPERPARAMETERS:
+        self.require(
+            not isinstance(self.k_slopes, str) or self.k_slopes == "estimated",
+            f"k_slopes must be a number or estimated, not {self.k_slopes!r}.",
+        )
+        for option in ("lags", "tightness", "training", *HYPERPARAMETERS, "k_contemporaneous"):
             value = getattr(self, option)
-            self.require(value is None or value > 0, f"{option} must be positive, not {value}.")
             self.require(
-                value is None or option in HYPERPARAMETERS[self._sampler.used],
-                f"{option} belongs to the {'tvp' if option in HYPERPARAMETERS[:2] else 'sv'} models.",
+                isinstance(value, str | None) or value > 0, f"{option} must be positive, not {value}."
             )
+        for kind, has, options in (
+            ("tvp", self.drifting, HYPERPARAMETERS[:2]),
+            ("sv", self.volatility, (*HYPERPARAMETERS[2:], "k_contemporaneous")),
+        ):
+            for option in options:
+                self.require(has or getattr(self, option) is None, f"{option} belongs to the {kind} models.")
+        self._aliased("k_contemporaneous", "k_relations")
 
     @property
-    def _sampler(self) -> Sampler:
-        return Sampler(self.drifting, self.volatility)
+    def _calendar(self) -> Calendar:
+        return MONTHLY if self.mixed else QUARTERLY
+
+    @property
+    def _moves(self) -> bool:
+        return self.drifting or self.volatility
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        layout, notes = self._layout(panel)
-        layout, prior, prior_name, remarks = self._prior(layout)
-        known = tables.at_frequency(panel, panel.scenario, self.mixed)[layout.names]
-        tables.require_usable_conditions(panel, known, self.name)
-        weights = tables.quarter_weights(panel, layout.names, self.mixed)
-        outlook = Outlook.of(layout, known, weights, panel.periods)
-        nowcasts = {
-            (name, quarter): value
-            for (name, quarter), value in self._outside(panel).items()
-            if name in layout.names and outlook.is_open(name, quarter)
-        }
-        if self.nowcasts and not nowcasts:
-            remarks.append(f"{self.nowcasts} has no nowcast of an open quarter made by this date.")
-
-        data = Data(layout.active.astype(float), layout.gaps(), place_knots(layout.active), prior)
-        task = Task(data, outlook.scenario(nowcasts), layout.centre, layout.scale)
-        chain = Chain(self._sampler, outlook.recent, outlook.periods, int(layout.aggregated.sum()))
-        start, warm = self._starts(layout, prior, previous)
-        thinned = len(layout.names) <= _MOST_SERIES_OF_A_SMALL_VAR and (self.drifting or self.volatility)
+        setup = self._set_up(panel)
+        outlook, problem, layout = setup.outlook, setup.problem, setup.outlook.layout
+        thinned = len(layout.names) <= _MOST_SERIES_OF_A_SMALL_VAR and self._moves
         settled = replace(self, thin=self.thin or (3 if thinned else 1))
-        samples = settled.sample(kernel(chain), start, task, warm=warm)
+        previous, begun = self.continued(panel, previous)
+        kernel, start = self._chain(setup, parallel_in_time())
+        self._announce(layout)
+        first, warm = self._starts(setup, kernel, start, previous)
+        samples = settled.sample(kernel, first, problem, warm=warm)
 
-        estimate = findings.forecasts(samples, panel, outlook, nowcasts, self.explosive == "drop")
-        fitted = findings.parameters(samples, layout, self._sampler, np.asarray(prior.estimated))
+        drop, sampler = self.explosive == "drop", VARSampler(self.drifting, self.volatility)
+        estimate = findings.forecasts(samples, panel, outlook, setup.nowcasts, drop)
+        fitted = findings.parameters(samples, layout, sampler, np.isnan(self._fixed))
         details = {
             "series": len(layout.names),
             "lags": layout.lags,
-            "prior": prior_name,
+            "prior": setup.prior_name,
             "sample": f"{layout.index[layout.first]} to {layout.index[-1]}",
             "warm_start": warm,
         }
-        if nowcasts:
-            details["outside_nowcasts"] = {f"{n}:{q}": value for (n, q), value in nowcasts.items()}
+        if setup.nowcasts:
+            details["outside_nowcasts"] = {
+                f"{n}:{period}": value for (n, period), value in setup.nowcasts.items()
+            }
         estimate = replace(
             estimate,
             details={**details, **estimate.details, **fitted.details},
             tables={**estimate.tables, **fitted.tables},
             posterior={**estimate.posterior, **fitted.posterior},
             coords={**estimate.coords, **fitted.coords},
-            state=starts.saved(samples.state, layout),
-            notes=(*notes, *remarks),
+            state=starts.saved(samples.state, layout) | begun,
+            notes=tuple(setup.notes),
+            responses=findings.responses(samples, layout, self._moves, drop),
         )
         diagnosed = [name for name in ("nowcast", "hyperparameter") if name in estimate.posterior]
         return settled.checked(estimate, diagnosed)
 
-    def _outside(self, panel: Panel) -> outside.Nowcasts:
-        return outside.read_nowcasts(self.nowcasts, self.forecaster, panel) if self.nowcasts else {}
+    def markov_chain(self, panel: Panel, parallel: bool) -> MarkovChain:
+        setup = self._set_up(panel)
+        kernel, start = self._chain(setup, parallel)
+
+        def readable(record: dict[str, Array]) -> dict[str, Array]:
+            forecast = setup.outlook.by_period(record["path"], panel.periods)
+            kept = "hyperparameters", "explosive", "volatility", "impact"
+            return {
+                "nowcast": forecast[:, 0],
+                "forecast": forecast,
+                "coefficients": record["coefficient_paths"][-1],
+                **{name: record[name] for name in kept},
+            }
+
+        return MarkovChain(kernel, setup.problem, lambda key: start(KeyedGenerator(key)), readable)
+
+    def _set_up(self, panel: Panel) -> _VARSetup:
+        layout, notes = self._layout(panel)
+        layout, prior, prior_name, remarks = self._prior(layout)
+        known = tables.at_frequency(panel, panel.scenario, self._calendar)[layout.names]
+        weights = tables.aggregation(panel, layout.names, self._calendar)[1]
+        outlook = Outlook.of(
+            layout, known, weights, panel.periods, tables.condition_rows(panel, known, self.name)
+        )
+        offered = outside.read_nowcasts(self.nowcasts, self.forecaster, panel) if self.nowcasts else {}
+        nowcasts = {
+            (name, period): value
+            for (name, period), value in offered.items()
+            if name in outlook.reported and outlook.is_open(name, period)
+        }
+        if self.nowcasts and not nowcasts:
+            noun = panel.data.calendar.noun
+            remarks.append(f"{self.nowcasts} has no nowcast of an open {noun} made by this date.")
+        data = VARData(layout.active.astype(float), layout.gaps(), place_knots(layout.active), prior)
+        problem = VARProblem(data, outlook.scenario(nowcasts), layout.centre, layout.scale)
+        return _VARSetup(outlook, problem, nowcasts, prior_name, [*notes, *remarks])
+
+    def _chain(self, setup: _VARSetup, parallel: bool) -> tuple[Kernel, Start]:
+        sampler, layout = VARSampler(self.drifting, self.volatility, parallel), setup.outlook.layout
+        kernel = VARChain(sampler, setup.outlook.length, layout.latent).kernel()
+        return kernel, starts.cold(sampler, layout, setup.problem.data.prior, self._fixed)
+
+    def _announce(self, layout: Layout) -> None:
+        count, lags = len(layout.names), layout.lags
+        if count * lags >= _REGRESSORS_WORTH_A_NOTICE or (lags >= _LAGS_WORTH_A_NOTICE and self._moves):
+            announce(
+                f"{self.spec} has {count * (1 + count * lags):,} coefficients: it can take minutes to "
+                "compile, and much longer to run. Fewer series or lags are much faster."
+            )
 
     def _layout(self, panel: Panel) -> tuple[Layout, list[str]]:
+        calendar, target = self._calendar, panel.data.calendar
         # The current episode's months are left out of estimation; forecasts take them as given.
-        table = tables.at_frequency(panel, panel.estimation_sample, self.mixed)[tables.ordered(panel)]
+        table = tables.at_frequency(panel, panel.estimation_sample, calendar)[tables.ordered(panel, calendar)]
+        annual = [name for name in panel.names if name not in table]
         # A growth rate's first whole quarter comes one late, and the plain VAR would regress on a guess.
-        patience = int(not (self.mixed or self.drifting or self.volatility))
-        table = tables.trimmed(table, patience)
-        scant = table.columns[(table.count() < LEAST_QUARTERS) | ~(table.max() > table.min())]
-        notes = [f"Left out as too short or constant: {', '.join(scant)}."] if len(scant) else []
+        patience = int(not (self.mixed or self._moves))
+        table = tables.trimmed(table, target, patience)
+        scant = list(table.columns[(table.count() < LEAST_QUARTERS) | ~(table.max() > table.min())])
+        reasons = {"as annual, which only the mf- models take": annual, "as too short or constant": scant}
+        notes = [f"Left out {reason}: {', '.join(names)}." for reason, names in reasons.items() if names]
         table = table.drop(columns=scant)
         if panel.target in scant or table.shape[1] < 2:
             raise DataError(
                 f"{self.name} needs {panel.target} and at least one more series with "
                 f"{LEAST_QUARTERS} observations that vary. For one series alone, use the model ar."
             )
-        table = tables.trimmed(table, patience)
+        if self.mixed and target == QUARTERLY and not table.columns.isin(panel.monthly).any():
+            notes.append(
+                f"No series is monthly, so the prior alone shapes the months. "
+                f"{replace(self, mixed=False).name} suits these data, and is faster."
+            )
+        table = tables.trimmed(table, target, patience)
         lags = self.lags or (4 if self.mixed else 2)
         self._require_narrow(list(table), panel.core, lags)
-        weights = tables.observation_weights(panel, list(table), self.mixed)
-        layout = Layout.of(table, weights, lags, tables.left_out(panel, self.mixed))
+        weights = tables.aggregation(panel, list(table), calendar)[0]
+        layout = Layout.of(table, weights, lags, tables.left_out(panel, calendar))
         self.require(
             layout.active.sum() >= layout.per_year,
             f"{len(table)} periods are too few for {lags} lags. Use fewer lags or a longer history.",
@@ -194,7 +284,7 @@ class VAR(SampledModel):
             load = f"{count * (1 + count * lags):,} drifting coefficients"
         else:
             most = _MOST_SERIES_WITH_VOLATILITY if self.volatility else count
-            load = f"{count * (count - 1) // 2:,} drifting contemporaneous relations"
+            load = f"{count * (count - 1) // 2:,} drifting entries of A"
         if count > most:
             example = list(dict.fromkeys([*core, *names[1:]]))[:3]
             raise OptionError(
@@ -203,11 +293,16 @@ class VAR(SampledModel):
                 f"data.select), let the data choose with {self.name}:preselect=3, or keep them all "
                 f"with {prefix}-var."
             )
+        require_memory(
+            _COPIES_OF_THE_PRIOR * 8 * (count**3 + (count * lags) ** 2),
+            f"{self.name} with {count:,} series and {lags} lags",
+            f"Let the data choose fewer with {self.name}:preselect=20, or use a factor model such as sparse.",
+        )
 
-    def _prior(self, layout: Layout) -> tuple[Layout, Prior, str, list[str]]:
+    def _prior(self, layout: Layout) -> tuple[Layout, VARPrior, str, list[str]]:
         """The padded sample that is left after any training, its prior, and the prior's name."""
         training, rows = self.training * layout.per_year, len(layout.table)
-        trains = self.drifting or self.volatility
+        trains = self._moves
         if not trains:
             where, obstacle = "the sample", priors.obstacle(layout, rows, 3)
         elif layout.table.iloc[training:, 0].count() < 2 * self.training:
@@ -219,10 +314,9 @@ class VAR(SampledModel):
             f"the paper's prior needs least squares on {where}, but {obstacle}. Use prior=minnesota.",
         )
         narrow = len(layout.names) <= _MOST_SERIES_OF_A_SMALL_VAR
-        # A series seen once a quarter says too little about unshrunk monthly coefficients.
-        observed = not layout.aggregated.any()
+        # Monthly coefficients need shrinking, above all those of a series that is seen once a quarter.
         adjusted = trains and (self.training, self.centre) != (VAR.training, VAR.centre)
-        wanted = self.prior == "paper" or (self.prior == "auto" and narrow and (observed or adjusted))
+        wanted = self.prior == "paper" or (self.prior == "auto" and narrow and (not self.mixed or adjusted))
         name, first, notes = "paper" if wanted and not obstacle else "minnesota", layout.first, []
         if name == "minnesota":
             prior = priors.minnesota_prior(layout, self.tightness, training)
@@ -235,19 +329,39 @@ class VAR(SampledModel):
         else:
             prior = priors.jeffreys_prior(layout)
         # Forecasts look back a year and the lags before it, however short the sample is.
-        needed, block = rows - first + max(layout.presample, 4), _PADDING_YEARS * layout.per_year
+        needed, block = (
+            rows - first + max(layout.presample, layout.span - 1),
+            _PADDING_YEARS * layout.per_year,
+        )
         length = needed + -needed % block
         return layout.starting_at(first, length), prior._replace(estimated=np.isnan(self._fixed)), name, notes
 
     @property
     def _fixed(self) -> np.ndarray:
-        return np.array([getattr(self, option) for option in HYPERPARAMETERS], float)
+        """The hyperparameters, NaN where estimated.
 
-    def _starts(self, layout: Layout, prior: Prior, previous: Result | None) -> tuple[State, bool]:
-        rngs = [np.random.default_rng([self.seed, chain]) for chain in range(self.chains)]
-        fresh = stack_chains([starts.cold(self._sampler, layout, prior, self._fixed, r) for r in rngs])
-        continued = None if previous is None else starts.warm(fresh, layout, previous.state)
+        With a constant covariance, freely drifting slopes would stand in for changes in volatility.
+        """
+        slopes = self.k_slopes
+        if slopes is None and self.drifting and not self.volatility:
+            slopes = priors.PRIMICERI[1]
+        contemporaneous = self._aliased("k_contemporaneous", "k_relations")
+        values = (
+            self.k_intercepts,
+            None if slopes == "estimated" else slopes,
+            self.k_volatility,
+            contemporaneous,
+        )
+        return np.array(values, float)
+
+    def _starts(
+        self, setup: _VARSetup, kernel: Kernel, start: Start, previous: Result | None
+    ) -> tuple[VARState, bool]:
+        fresh = self.cold_starts(
+            kernel, setup.problem, lambda i: start(np.random.default_rng([self.seed, i]))
+        )
+        continued = None if previous is None else starts.warm(fresh, setup.outlook.layout, previous.state)
         if continued is None:
             return fresh, False
-        values = np.where(prior.estimated, continued.hyperparameters, self._fixed)
+        values = np.where(np.isnan(self._fixed), continued.hyperparameters, self._fixed)
         return continued._replace(hyperparameters=values), True

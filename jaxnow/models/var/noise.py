@@ -13,29 +13,29 @@ import numpy as np
 from jax import Array
 
 from jaxnow.mcmc import variates
-from jaxnow.models.var.state import Data, State
-from jaxnow.models.var.stretch import UNIFORMS
+from jaxnow.models.var.interweaving import UNIFORMS
+from jaxnow.models.var.state import VARData, VARState
 
 VOLATILITY_FREEDOM = 4.0  # (A.7)
 
 Shape = tuple[int, ...]
 
 
-class Noise(NamedTuple):
+class SweepNoise(NamedTuple):
     """Named after what each array draws. XLA drops the work on those that a model does not use."""
 
     # Standard normals.
     gaps: Array
     edge: Array
     coefficients: Array
-    relations: Array
+    contemporaneous: Array
     volatilities: Array
     below_diagonal: Array
     # Uniforms.
     indicators: Array
-    coefficient_stretch: Array
-    relation_stretch: Array
-    volatility_stretch: Array
+    coefficient_interweaving: Array
+    contemporaneous_interweaving: Array
+    volatility_interweaving: Array
     # Chi-squared variables with the posterior's degrees of freedom.
     coefficient_drift: Array
     volatility_drift: Array
@@ -48,8 +48,8 @@ class Noise(NamedTuple):
         return jnp.tril(self.below_diagonal, -1) + jnp.sqrt(self.diagonal)[..., None] * identity
 
 
-def draw_noise(key: Array, state: State, data: Data) -> Noise:
-    (periods, series, width), moving = state.coefficients.shape, len(state.relations)
+def draw_noise(key: Array, state: VARState, data: VARData) -> SweepNoise:
+    (periods, series, width), moving = state.coefficients.shape, len(state.contemporaneous)
     prior, count, rows = data.prior, data.active.sum(), series - 1
     if moving > 1:
         wishart = jnp.maximum(count + 2 + jnp.arange(rows)[:, None] - jnp.arange(rows), 1)
@@ -71,7 +71,7 @@ def draw_noise(key: Array, state: State, data: Data) -> Noise:
     ]
     normal_key, uniform_key, gamma_key = jax.random.split(key, 3)
     squares = 2 * variates.gamma(gamma_key, jnp.concatenate([part.ravel() for part in freedoms]) / 2)
-    return Noise(
+    return SweepNoise(
         *normal_arrays(normal_key, normals),
         *_cut(variates.uniform(uniform_key, (sum(map(math.prod, uniforms)),)), uniforms),
         *_cut(squares, [part.shape for part in freedoms]),

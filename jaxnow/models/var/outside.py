@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jaxnow.data.calendar import MONTHLY, Calendar
 from jaxnow.data.panel import Panel
 from jaxnow.data.readers.text import decode
 from jaxnow.errors import DataError, OptionError, nearest
@@ -19,8 +20,8 @@ _LAYOUT = (
 
 
 def read_nowcasts(path: str, forecaster: str, panel: Panel) -> Nowcasts:
-    """The newest outside forecast of each open quarter that had been made by the as-of date."""
-    rows = _by(_read(path, panel.target), forecaster, path)
+    """The newest outside forecast of each open period that had been made by the as-of date."""
+    rows = _by(_read(path, panel.target, panel.data.calendar), forecaster, path)
     if rows.isna().any(axis=None) or not np.isfinite(rows["mean"]).all():
         raise DataError(f"Each nowcast in {path} needs an origin, a period and a finite mean.")
     if rows.duplicated(["series", "origin", "period"]).any():
@@ -33,7 +34,7 @@ def read_nowcasts(path: str, forecaster: str, panel: Panel) -> Nowcasts:
     return dict(zip(zip(known["series"], known["period"], strict=True), known["mean"], strict=True))
 
 
-def _read(path: str, target: str) -> pd.DataFrame:
+def _read(path: str, target: str, calendar: Calendar) -> pd.DataFrame:
     try:
         text = decode(Path(path).expanduser().read_bytes(), None)[0].strip()
         separator = max(",;\t", key=text.partition("\n")[0].count)
@@ -47,7 +48,7 @@ def _read(path: str, target: str) -> pd.DataFrame:
                 "origin": pd.to_datetime(cells["origin"], format="ISO8601")
                 .dt.tz_localize(None)
                 .dt.normalize(),
-                "period": pd.PeriodIndex(cells["period"], freq="Q"),
+                "period": _periods(cells["period"], calendar),
                 "mean": cells["mean"].str.replace(",", ".").astype(float),
                 "series": cells.get("series", target),
                 "model": cells.get("model", ""),
@@ -58,6 +59,17 @@ def _read(path: str, target: str) -> pd.DataFrame:
     except (OSError, ValueError, TypeError) as error:
         reason = str(error).splitlines()[0].partition(". ")[0].rstrip(".")
         raise DataError(f"Cannot read the nowcasts in {path}: {reason}. {_LAYOUT}") from None
+
+
+def _periods(cells: pd.Series, calendar: Calendar) -> pd.PeriodIndex:
+    """A day or a month stands for the period that holds it. A quarter is not a year, nor a month."""
+    for period in map(pd.Period, cells[cells != ""].unique()):
+        dated = period is pd.NaT or period.end_time.to_period(MONTHLY.code) == period.start_time.to_period(
+            MONTHLY.code
+        )
+        if not dated and period != calendar.containing(period):
+            raise ValueError(f"{period} is not a {calendar.noun}, as the target's periods are")
+    return pd.PeriodIndex(cells, freq=calendar.code)
 
 
 def _by(rows: pd.DataFrame, forecaster: str, path: str) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxnow.models.var.layout import Layout
-from jaxnow.models.var.state import Prior
+from jaxnow.models.var.state import VARPrior
 
 HYPER_SHAPE, HYPER_SCALE = 1.0, 0.1
 """The inverse gamma prior of each hyperparameter (A.10), with its mode at 0.05."""
@@ -20,7 +20,7 @@ _PERSISTENT = 0.8
 _LEAST_VARIANCE = 1e-6
 
 
-class Regression(NamedTuple):
+class VARRegression(NamedTuple):
     """Coefficients `[n, k]` with the covariance `errors` (x) `regressors`, from so many `periods`."""
 
     mean: np.ndarray
@@ -35,13 +35,13 @@ def lagged(values: np.ndarray, lags: int, rows: np.ndarray) -> tuple[np.ndarray,
     return np.column_stack([np.ones(len(rows)), *columns]), values[rows]
 
 
-def least_squares(layout: Layout, periods: int) -> Regression:
+def least_squares(layout: Layout, periods: int) -> VARRegression:
     design, target = lagged(layout.filled, layout.lags, np.flatnonzero(layout.active[:periods]))
     inverse = np.linalg.pinv(design)
     mean = inverse @ target
     errors = target - design @ mean
     cov = errors.T @ errors / (len(design) - design.shape[1])
-    return Regression(mean.T, cov, inverse @ inverse.T, periods)
+    return VARRegression(mean.T, cov, inverse @ inverse.T, periods)
 
 
 def obstacle(layout: Layout, rows: int, per_regressor: float) -> str | None:
@@ -50,7 +50,7 @@ def obstacle(layout: Layout, rows: int, per_regressor: float) -> str | None:
     equations = np.flatnonzero(layout.active[:rows])
     if len(equations) < per_regressor * width:
         return f"{len(values)} periods are too few for {width} coefficients an equation"
-    shares = layout.table.iloc[:rows].notna().mean() * np.where(layout.aggregated, 3, 1)
+    shares = layout.table.iloc[:rows].notna().mean() * layout.lengths
     if shares.min() < 0.75:
         return f"{shares.idxmin()} is missing in much of it"
     spreads = values.std(0)
@@ -62,7 +62,7 @@ def obstacle(layout: Layout, rows: int, per_regressor: float) -> str | None:
     return None
 
 
-def minnesota(layout: Layout, tightness: float, count: int) -> Regression:
+def minnesota(layout: Layout, tightness: float, count: int) -> VARRegression:
     """Lag `l` of series `j` has the deviation `tightness * s_i / (l * s_j)` in equation `i`."""
     series, lags = len(layout.names), layout.lags
     persistence, variances = np.array([_own_dynamics(layout, j) for j in range(series)]).T
@@ -70,7 +70,7 @@ def minnesota(layout: Layout, tightness: float, count: int) -> Regression:
     mean[:, 1 : 1 + series] = np.diag(persistence > _PERSISTENT)
     slopes = tightness**2 / np.outer(np.arange(1, lags + 1) ** 2, variances)
     regressors = np.diag(np.append(_DIFFUSE / variances.min(), slopes))
-    return Regression(mean, np.diag(variances), regressors, count)
+    return VARRegression(mean, np.diag(variances), regressors, count)
 
 
 def _own_dynamics(layout: Layout, series: int) -> tuple[float, float]:
@@ -85,25 +85,25 @@ def _own_dynamics(layout: Layout, series: int) -> tuple[float, float]:
     return persistence, max(errors.var() / (weights @ weights), _LEAST_VARIANCE)
 
 
-def minnesota_prior(layout: Layout, tightness: float, training: int) -> Prior:
+def minnesota_prior(layout: Layout, tightness: float, training: int) -> VARPrior:
     fit = minnesota(layout, tightness, training)
     # A diffuse intercept is no unit for its steps: those are measured in errors.
     drift = np.append(1.0, np.diag(fit.regressors)[1:])
     return _prior(fit, fit.regressors, drift)
 
 
-def training_prior(layout: Layout, training: int, drifting: bool) -> Prior:
+def training_prior(layout: Layout, training: int, drifting: bool) -> VARPrior:
     """(A.2) to (A.8), from least squares on the first `training` periods."""
     fit = least_squares(layout, training)
     prior = _prior(fit, _START_INFLATION * fit.regressors, np.diag(fit.regressors))
     if drifting:
         return prior
     series, width = fit.mean.shape
-    diffuse = Regression(0 * fit.mean, np.eye(series), _DIFFUSE * np.eye(width), training)
+    diffuse = VARRegression(0 * fit.mean, np.eye(series), _DIFFUSE * np.eye(width), training)
     return prior._replace(**_coefficients(diffuse, diffuse.regressors))
 
 
-def jeffreys_prior(layout: Layout) -> Prior:
+def jeffreys_prior(layout: Layout) -> VARPrior:
     """(A.1), as the limit of the conjugate prior."""
     prior = minnesota_prior(layout, 1.0, 1)
     return prior._replace(
@@ -113,7 +113,7 @@ def jeffreys_prior(layout: Layout) -> Prior:
     )
 
 
-def _coefficients(fit: Regression, regressors: np.ndarray) -> dict[str, np.ndarray]:
+def _coefficients(fit: VARRegression, regressors: np.ndarray) -> dict[str, np.ndarray]:
     return {
         "coefficient_mean": fit.mean,
         "equation_precision": np.linalg.inv(fit.errors),
@@ -122,24 +122,25 @@ def _coefficients(fit: Regression, regressors: np.ndarray) -> dict[str, np.ndarr
     }
 
 
-def _prior(fit: Regression, regressors: np.ndarray, drift: np.ndarray) -> Prior:
+def _prior(fit: VARRegression, regressors: np.ndarray, drift: np.ndarray) -> VARPrior:
     series = len(fit.errors)
     lower = np.linalg.cholesky(fit.errors)
     shocks = np.diag(lower)
     # Row i of A is minus the regression of error i on those before it.
-    relation_cov = np.tile(np.eye(series - 1), (series - 1, 1, 1))
+    contemporaneous_cov = np.tile(np.eye(series - 1), (series - 1, 1, 1))
     for row in range(1, series):
         inverse = np.linalg.inv(fit.periods * fit.errors[:row, :row])
-        relation_cov[row - 1, :row, :row] = shocks[row] ** 2 * inverse
-    return Prior(
+        contemporaneous_cov[row - 1, :row, :row] = shocks[row] ** 2 * inverse
+    return VARPrior(
         **_coefficients(fit, regressors),
         coefficient_drift=fit.periods * np.outer(np.diag(fit.errors), drift),
         drift_freedom=np.float64(fit.periods),
         covariance_scale=fit.errors,
         covariance_freedom=np.float64(series + 2),
-        relation_mean=np.tril((shocks[:, None] * np.linalg.inv(lower))[1:, :-1]),
-        relation_cov=relation_cov,
-        relation_root=np.linalg.cholesky(_START_INFLATION * relation_cov) * np.tri(series - 1)[:, None],
+        contemporaneous_mean=np.tril((shocks[:, None] * np.linalg.inv(lower))[1:, :-1]),
+        contemporaneous_cov=contemporaneous_cov,
+        contemporaneous_root=np.linalg.cholesky(_START_INFLATION * contemporaneous_cov)
+        * np.tri(series - 1)[:, None],
         log_volatility_mean=np.log(shocks),
         square_offset=_SQUARE_OFFSET * shocks**2,
         hyper_shape=np.float64(HYPER_SHAPE),

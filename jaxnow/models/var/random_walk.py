@@ -1,13 +1,14 @@
 """A simulation smoother for one regression whose coefficients follow a random walk.
 
-Coefficients, contemporaneous relations and log volatilities are all drawn with it. It is Durbin
+Coefficients, the contemporaneous matrix and log volatilities are all drawn with it. It is Durbin
 and Koopman's (2002), so no covariance is stored or factorised, and a period costs one rank-one
-update.
+update. In parallel, the general kernels do the smoothing, and give the same draw.
 """
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxnow.kernels import kalman
 from jaxnow.kernels.small import fusion_barrier, matvec
 from jaxnow.models.var.algebra import delayed, transform
 
@@ -21,6 +22,7 @@ def draw_path(
     start_root: Array,
     drift_root: Array,
     noise: Array,
+    parallel: bool = False,
 ) -> Array:
     """Draw the path `[T, d]` in `target[t] = design[t] @ path[t] + N(0, 1)`.
 
@@ -30,21 +32,40 @@ def draw_path(
         start_mean, start_root: the mean and a square root of the covariance of `path[0]`.
         drift_root: a square root of the steps' covariance, `[d]` if diagonal or else `[d, d]`.
         noise: `[T, d + 1]` standard normals. With zeros, the result is the smoothed mean.
+        parallel: whether to run in parallel over time.
     """
-
-    def times(matrix: Array, vectors: Array) -> Array:
-        return matrix * vectors if matrix.ndim == 1 else transform(matrix[None], vectors)
-
     drift = drift_root**2 if drift_root.ndim == 1 else drift_root @ drift_root.T
-    width = design.shape[1]
     design = fusion_barrier(design * active[:, None])
-    steps = fusion_barrier(times(drift_root, noise[:, 1:]) * active[:, None])
+    steps = fusion_barrier(_times(drift_root, noise[:, 1:]) * active[:, None])
     start_cov = start_root @ start_root.T
     start = start_mean + matvec(start_root, noise[0, 1:])
+    # Filtering the data minus simulated errors, along a simulated path, smooths and simulates at once.
+    smoother = _scores_in_parallel if parallel else _scores_in_sequence
+    scores = smoother(design, target - noise[:, 0], active, start, start_cov, drift, steps)
+    corrected = steps + active[:, None] * _times(drift, scores)
+    return accumulate(start + matvec(start_cov, scores[0]), corrected, parallel)
+
+
+def accumulate(start: Array, steps: Array, parallel: bool = False) -> Array:
+    """`start` plus the running sum of `steps`; on the CPU a scan is much faster than `cumsum`."""
+    if parallel:
+        return start + jnp.cumsum(steps, axis=0)
+    return lax.scan(lambda level, step: (level + step, level + step), start, steps)[1]
+
+
+def _times(matrix: Array, vectors: Array) -> Array:
+    return matrix * vectors if matrix.ndim == 1 else transform(matrix[None], vectors)
+
+
+def _scores_in_sequence(
+    design: Array, target: Array, active: Array, start: Array, start_cov: Array, drift: Array, steps: Array
+) -> Array:
+    """`[T, d]`, the gradient of the data's log density in each period's step."""
+    width = design.shape[1]
     # The filter carries the covariance less all drift so far, which then need not be added each
     # period, and the mean as one more column.
     elapsed = accumulate(jnp.zeros(()), active)
-    offsets = jnp.column_stack([elapsed[:, None] * times(drift, design), noise[:, 0] - target])
+    offsets = jnp.column_stack([elapsed[:, None] * _times(drift, design), -target])
     is_mean = jnp.arange(width + 1) == width
 
     def forward(moments: Array, period: tuple[Array, ...]) -> tuple[Array, Array]:
@@ -60,10 +81,19 @@ def draw_path(
         score = score - row * (gain[width] + (gain[:width] * score).sum())
         return score, score
 
-    first, scores = lax.scan(backward, jnp.zeros_like(start), (design, gains), reverse=True)
-    return accumulate(start + matvec(start_cov, first), steps + active[:, None] * times(drift, scores))
+    return lax.scan(backward, jnp.zeros_like(start), (design, gains), reverse=True)[1]
 
 
-def accumulate(start: Array, steps: Array) -> Array:
-    """`start` plus the running sum of `steps`; on the CPU a scan is much faster than `cumsum`."""
-    return lax.scan(lambda level, step: (level + step, level + step), start, steps)[1]
+def _scores_in_parallel(
+    design: Array, target: Array, active: Array, start: Array, start_cov: Array, drift: Array, steps: Array
+) -> Array:
+    system = kalman.StateSpace(
+        transition=jnp.eye(len(start))[None],
+        state_noise=active[:, None, None] * (jnp.diag(drift) if drift.ndim == 1 else drift),
+        design=design[:, None],
+        obs_noise=jnp.ones((1, 1)),
+        initial_mean=start,
+        initial_cov=start_cov,
+        state_offset=steps,
+    )
+    return kalman.smoothed_scores(system, target[:, None], parallel=True)

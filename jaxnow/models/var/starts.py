@@ -1,48 +1,55 @@
 """Where chains start: around least squares, or where those of an earlier date stopped."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from jaxnow.mcmc.variates import KeyedGenerator, Start
 from jaxnow.models.var.layout import Layout
 from jaxnow.models.var.priors import PRIMICERI, lagged
-from jaxnow.models.var.sampler import Sampler
-from jaxnow.models.var.state import PATHS, Prior, State
+from jaxnow.models.var.sampler import VARSampler
+from jaxnow.models.var.state import PATHS, VARPrior, VARState
 
 _STEP_SIZES = np.array([0.1, 0.03, 0.5, 0.4])
+# Saved states keep the names that they were first written with.
+_SAVED_AS = {"contemporaneous": "relations", "contemporaneous_drift": "relation_drift"}
 
 
-def cold(
-    sampler: Sampler, layout: Layout, prior: Prior, fixed: np.ndarray, rng: np.random.Generator
-) -> State:
-    """One chain's start, scattered so that R-hat means something. `fixed` is NaN where estimated."""
+def cold(sampler: VARSampler, layout: Layout, prior: VARPrior, fixed: np.ndarray) -> Start:
+    """How to draw a chain's start, scattered so that R-hat means something. `fixed` is NaN if estimated."""
     periods, series = layout.table.shape
     design, target = lagged(layout.filled, layout.lags, np.flatnonzero(layout.active))
     shrinkage = np.asarray(prior.regressor_precision) + 1e-6 * np.eye(design.shape[1])
     shift = shrinkage @ np.transpose(prior.coefficient_mean) + design.T @ target
     coefficients = np.linalg.solve(shrinkage + design.T @ design, shift)
     errors = np.maximum((target - design @ coefficients).std(0), 1e-3)
-    scattered = PRIMICERI * rng.lognormal(0, 0.5, 4)
-    hyperparameters = np.where(np.isnan(fixed), scattered, fixed)
-    of_coefficients = hyperparameters[np.minimum(np.arange(design.shape[1]), 1)]
-    rows = np.tri(series - 1)
-    moving = periods if sampler.volatility else 1
-    return State(
-        values=layout.matching(layout.filled),
-        coefficients=np.tile(coefficients.T, (periods if sampler.drifting else 1, 1, 1)),
-        relations=np.tile(np.eye(series), (moving, 1, 1)),
-        log_volatility=np.tile(np.log(errors) + rng.normal(0, 0.3, series), (moving, 1)),
-        coefficient_drift=of_coefficients * np.sqrt(prior.coefficient_drift / prior.drift_freedom),
-        relation_drift=hyperparameters[3] * np.linalg.cholesky(prior.relation_cov) * rows[:, None],
-        volatility_drift=np.full(series, hyperparameters[2]),
-        hyperparameters=hyperparameters,
-        step_sizes=_STEP_SIZES,
-    )
+    values, moving = layout.matching(layout.filled), periods if sampler.volatility else 1
+    drift_root = np.linalg.cholesky(prior.contemporaneous_cov) * np.tri(series - 1)[:, None]
+
+    def scatter(random: np.random.Generator | KeyedGenerator) -> VARState:
+        noise: Any = random.standard_normal((4,))
+        arrays = noise.__array_namespace__()
+        hyperparameters = arrays.where(np.isnan(fixed), PRIMICERI * arrays.exp(0.5 * noise), fixed)
+        of_coefficients = hyperparameters[np.minimum(np.arange(design.shape[1]), 1)]
+        return VARState(
+            values=values,
+            coefficients=np.tile(coefficients.T, (periods if sampler.drifting else 1, 1, 1)),
+            contemporaneous=np.tile(np.eye(series), (moving, 1, 1)),
+            log_volatility=arrays.tile(np.log(errors) + 0.3 * random.standard_normal((series,)), (moving, 1)),
+            coefficient_drift=of_coefficients * np.sqrt(prior.coefficient_drift / prior.drift_freedom),
+            contemporaneous_drift=hyperparameters[3] * drift_root,
+            volatility_drift=hyperparameters[2] * np.ones(series),
+            hyperparameters=hyperparameters,
+            step_sizes=_STEP_SIZES,
+        )
+
+    return scatter
 
 
-def saved(chains: State, layout: Layout) -> dict[str, np.ndarray]:
+def saved(chains: VARState, layout: Layout) -> dict[str, np.ndarray]:
     """The chains' last states, with what `warm` needs to place them on a later sample."""
-    return {name: np.asarray(leaf) for name, leaf in chains._asdict().items()} | {
+    return {_SAVED_AS.get(name, name): np.asarray(leaf) for name, leaf in chains._asdict().items()} | {
         "last_period": np.array(layout.index[-1].ordinal),
         "series": np.array(layout.names),
         "centre": layout.centre,
@@ -50,9 +57,10 @@ def saved(chains: State, layout: Layout) -> dict[str, np.ndarray]:
     }
 
 
-def warm(fresh: State, layout: Layout, earlier: Mapping[str, np.ndarray]) -> State | None:
+def warm(fresh: VARState, layout: Layout, earlier: Mapping[str, np.ndarray]) -> VARState | None:
     """The `earlier` chains moved onto this sample, or None if they do not fit it."""
-    if not {*State._fields, "last_period", "series", "centre", "scale"} <= set(earlier):
+    earlier = {**earlier, **{name: earlier[key] for name, key in _SAVED_AS.items() if key in earlier}}
+    if not {*VARState._fields, "last_period", "series", "centre", "scale"} <= set(earlier):
         return None
     if earlier["series"].tolist() != layout.names:
         return None
@@ -67,8 +75,8 @@ def warm(fresh: State, layout: Layout, earlier: Mapping[str, np.ndarray]) -> Sta
 
     periods, before = len(layout.table), earlier["values"].shape[1]
     rows = np.clip(np.arange(periods) + elapsed + before - periods, 0, before - 1)
-    chains = {name: earlier[name] for name in State._fields}
+    chains = {name: earlier[name] for name in VARState._fields}
     chains |= {name: earlier[name][:, rows] for name in PATHS if getattr(fresh, name).shape[1] > 1}
     values = chains["values"] * earlier["scale"] + earlier["centre"]
     chains["values"] = layout.matching((values - layout.centre) / layout.scale)
-    return State(**chains)
+    return VARState(**chains)

@@ -3,48 +3,54 @@
 import numpy as np
 import pandas as pd
 
-from jaxnow.data.panel import LEAST_QUARTERS, Panel
+from jaxnow.data.calendar import MONTHLY, Calendar, aggregation_weights
+from jaxnow.data.panel import LEAST_PERIODS, Panel
 from jaxnow.errors import OptionError
-from jaxnow.models.var.layout import OWN_PERIOD, SPAN
+from jaxnow.models.var.layout import LEAST_SPAN
 
 
-def ordered(panel: Panel) -> list[str]:
-    """The target, the other quarterly series, then the monthly ones: the order of the equations."""
-    return list(dict.fromkeys([panel.target, *panel.quarterly, *panel.monthly]))
+def ordered(panel: Panel, calendar: Calendar) -> list[str]:
+    """The order of the equations: the target, the quarterly and annual series, then the monthly ones.
+
+    Only a monthly VAR has latent periods, and so annual series.
+    """
+    coarse = panel.low_frequency if calendar == MONTHLY else panel.quarterly
+    return list(dict.fromkeys([panel.target, *coarse, *panel.monthly]))
 
 
-def observation_weights(panel: Panel, names: list[str], mixed: bool) -> np.ndarray:
-    """`[n, 5]`: how each series' observations are made of the VAR's periods."""
-    summed = panel.quarterly if mixed else ()
-    return np.array([panel.data.info[n].weights if n in summed else OWN_PERIOD for n in names])
+def aggregation(panel: Panel, names: list[str], calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
+    """Twice `[n, span]`: how the VAR's periods make each series' observations, and the target's periods."""
+    infos = [panel.data.info[name] for name in names]
+    own = [max(Calendar(info.frequency).months // calendar.months, 1) for info in infos]
+    weights = np.zeros((2, len(names), max(2 * max(own) - 1, LEAST_SPAN)))
+    for series, info in enumerate(infos):
+        for kind, parts in enumerate((own[series], own[0])):
+            weights[kind, series, : 2 * parts - 1] = aggregation_weights(info.aggregation, parts)
+    return weights[0], weights[1]
 
 
-def quarter_weights(panel: Panel, names: list[str], mixed: bool) -> np.ndarray:
-    """`[n, 5]`: how each series' quarters are made of the VAR's periods."""
-    return np.array([panel.data.info[name].weights if mixed else OWN_PERIOD for name in names])
-
-
-def at_frequency(panel: Panel, frame: pd.DataFrame, mixed: bool) -> pd.DataFrame:
-    """`frame` as it is or, for a quarterly VAR, its complete quarters."""
-    if mixed:
+def at_frequency(panel: Panel, frame: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """The monthly `frame` as it is or, for a quarterly VAR, its complete quarters."""
+    if calendar == MONTHLY:
         return frame
-    quarters = frame.copy()
+    periods = frame.copy()
     for name in panel.monthly:
-        weights = panel.data.info[name].weights
-        quarters[name] = sum(w * frame[name].shift(lag) for lag, w in enumerate(weights) if w)
-    quarters = quarters[pd.PeriodIndex(quarters.index).month % 3 == 0]
-    return quarters.set_axis(pd.PeriodIndex(quarters.index).asfreq("Q"))
+        weights = calendar.weights(panel.data.info[name].aggregation)
+        periods[name] = sum(w * frame[name].shift(lag) for lag, w in enumerate(weights) if w)
+    periods = periods[calendar.ends(periods.index)]
+    return periods.set_axis(pd.PeriodIndex(periods.index).asfreq(calendar.code))
 
 
-def left_out(panel: Panel, mixed: bool) -> pd.Index:
+def left_out(panel: Panel, calendar: Calendar) -> pd.Index:
     """The periods in which something was published but the panel keeps nothing."""
+    names = ordered(panel, calendar)
     published, estimation = (
-        at_frequency(panel, f[list(panel.names)], mixed) for f in (panel.data.frame, panel.estimation_sample)
+        at_frequency(panel, frame[names], calendar) for frame in (panel.data.frame, panel.estimation_sample)
     )
     return estimation.index[published.notna().any(axis=1) & estimation.isna().all(axis=1)]
 
 
-def trimmed(table: pd.DataFrame, patience: int) -> pd.DataFrame:
+def trimmed(table: pd.DataFrame, target: Calendar, patience: int) -> pd.DataFrame:
     """From where half of the series have begun to the last observation. The target comes first.
 
     The start waits `patience` periods more for series that begin in them.
@@ -52,19 +58,22 @@ def trimmed(table: pd.DataFrame, patience: int) -> pd.DataFrame:
     seen = table.notna().to_numpy()
     firsts = np.sort(seen.argmax(0))
     begun = firsts[firsts <= firsts[(len(firsts) - 1) // 2] + patience][-1]
-    reach = SPAN - 1 if pd.PeriodIndex(table.index).freqstr == "M" else 0
-    needed = np.flatnonzero(seen[:, 0])[-2 * LEAST_QUARTERS :][0] - reach
+    reach = 2 * (target.months // Calendar.of(table.index).months - 1)
+    needed = np.flatnonzero(seen[:, 0])[-2 * LEAST_PERIODS[target.frequency] :][0] - reach
     start = max(min(begun, needed), int(seen.any(1).argmax()))
     return table.iloc[start : np.flatnonzero(seen.any(1))[-1] + 1]
 
 
-def require_usable_conditions(panel: Panel, scenario: pd.DataFrame, model: str) -> None:
+def condition_rows(panel: Panel, scenario: pd.DataFrame, model: str) -> list[pd.Period]:
+    """The rows of `scenario` that hold conditions, each of which the VAR must be able to use."""
+    rows = []
     for name, period in panel.data.conditions:
         if name not in scenario:
             raise OptionError(f"{model}: {name} is left out of the model, so it takes no condition.")
-        row = period.asfreq(pd.PeriodIndex(scenario.index).freqstr, "end")
-        if pd.isna(scenario[name].get(row)):
+        rows.append(period.asfreq(pd.PeriodIndex(scenario.index).freqstr, "end"))
+        if pd.isna(scenario[name].get(rows[-1])):
             raise OptionError(
                 f"{model} sees whole quarters only, and the condition on {name} in {period} leaves "
-                f"{row} incomplete. Give the other months too, or use an mf- model."
+                f"{rows[-1]} incomplete. Give the other months too, or use an mf- model."
             )
+    return rows

@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 
 from jaxnow.kernels.small import fusion_barrier, total
-from jaxnow.models.var import random_walk, stretch
+from jaxnow.models.var import interweaving, random_walk
 from jaxnow.models.var.algebra import increments, residuals, transform
 from jaxnow.models.var.hyperparameters import ScaleInformation
-from jaxnow.models.var.noise import VOLATILITY_FREEDOM, Noise
-from jaxnow.models.var.state import HYPERPARAMETERS, Data, State
+from jaxnow.models.var.noise import VOLATILITY_FREEDOM, SweepNoise
+from jaxnow.models.var.state import HYPERPARAMETERS, VARData, VARState
 
 # Seven normals that approximate the log of a chi-squared variable with one degree of freedom.
 WEIGHTS = np.array([0.00730, 0.10556, 0.00002, 0.04395, 0.34001, 0.24566, 0.25750])
@@ -32,14 +32,14 @@ class Linearised(NamedTuple):
     target: Array
 
 
-def draw_indicators(noise: Noise, state: State, data: Data) -> Linearised:
+def draw_indicators(noise: SweepNoise, state: VARState, data: VARData) -> Linearised:
     """Each shock's component (A.14). Only the volatilities may be drawn given these."""
-    shocks = transform(state.relations, residuals(state))
+    shocks = transform(state.contemporaneous, residuals(state))
     log_squares = fusion_barrier(jnp.log(shocks**2 + data.prior.square_offset))
     errors = fusion_barrier(jnp.clip(log_squares - 2 * state.log_volatility, -_FARTHEST, _FARTHEST).ravel())
-    heights = np.log(WEIGHTS) - np.log(VARIANCES) / 2
+    log_weights = np.log(WEIGHTS) - np.log(VARIANCES) / 2
     odds = fusion_barrier(
-        jnp.exp(heights[:, None] - (errors - MEANS[:, None]) ** 2 * (0.5 / VARIANCES[:, None]))
+        jnp.exp(log_weights[:, None] - (errors - MEANS[:, None]) ** 2 * (0.5 / VARIANCES[:, None]))
     )
     *partial, whole = itertools.accumulate(odds)
     chosen = total((part < noise.indicators.ravel() * whole).astype(int) for part in partial)
@@ -48,7 +48,9 @@ def draw_indicators(noise: Noise, state: State, data: Data) -> Linearised:
     return Linearised(2 * weights, fusion_barrier((log_squares - jnp.asarray(MEANS)[chosen]) * weights))
 
 
-def draw_volatilities(noise: Noise, state: State, data: Data, linearised: Linearised) -> State:
+def draw_volatilities(
+    noise: SweepNoise, state: VARState, data: VARData, linearised: Linearised, parallel: bool = False
+) -> VARState:
     def draw(design: Array, target: Array, mean: Array, drift: Array, normals: Array) -> Array:
         return random_walk.draw_path(
             design[:, None],
@@ -58,6 +60,7 @@ def draw_volatilities(noise: Noise, state: State, data: Data, linearised: Linear
             start_root=jnp.ones((1, 1)),
             drift_root=drift[None],
             noise=normals,
+            parallel=parallel,
         )[:, 0]
 
     paths = jax.vmap(draw, in_axes=(1, 1, 0, 0, 1), out_axes=1)(
@@ -66,7 +69,7 @@ def draw_volatilities(noise: Noise, state: State, data: Data, linearised: Linear
     return state._replace(log_volatility=paths)
 
 
-def draw_drift(noise: Noise, state: State) -> tuple[State, ScaleInformation]:
+def draw_drift(noise: SweepNoise, state: VARState) -> tuple[VARState, ScaleInformation]:
     """Psi, and what each of its elements says about their hyperparameter."""
     count = state.values.shape[1]
     scale = (1 + count) * state.hyperparameters[_HYPERPARAMETER] ** 2
@@ -75,22 +78,22 @@ def draw_drift(noise: Noise, state: State) -> tuple[State, ScaleInformation]:
     return state._replace(volatility_drift=jnp.sqrt(variance)), blocks
 
 
-def draw_stretch(
-    noise: Noise, state: State, data: Data, blocks: ScaleInformation, linearised: Linearised
-) -> tuple[State, ScaleInformation]:
+def interweave(
+    noise: SweepNoise, state: VARState, data: VARData, blocks: ScaleInformation, linearised: Linearised
+) -> tuple[VARState, ScaleInformation]:
     paths, prior = state.log_volatility, data.prior
-    wander, strides = stretch.split(paths, data.knots)
-    effects = linearised.design * wander
-    unexplained = linearised.target - linearised.design * (paths - wander)
-    fits = stretch.Fit(
+    bridge, knot_increments = interweaving.split(paths, data.knots)
+    effects = linearised.design * bridge
+    unexplained = linearised.target - linearised.design * (paths - bridge)
+    fits = interweaving.ScaleLikelihood(
         linear=(effects * unexplained).sum(0),
         square=(effects**2).sum(0),
-        strides=jnp.full(paths.shape[1], stretch.stride_count(data.knots)),
-        distance=((strides / state.volatility_drift) ** 2).sum(0),
+        freedom=jnp.full(paths.shape[1], interweaving.increment_count(data.knots)),
+        distance=((knot_increments / state.volatility_drift) ** 2).sum(0),
     )
-    state, factors, information = stretch.draw_by_block(
-        state, prior, _HYPERPARAMETER, fits, blocks, noise.volatility_stretch
+    state, factors, information = interweaving.draw_by_block(
+        state, prior, _HYPERPARAMETER, fits, blocks, noise.volatility_interweaving
     )
     return state._replace(
-        log_volatility=paths + (factors - 1) * wander, volatility_drift=factors * state.volatility_drift
+        log_volatility=paths + (factors - 1) * bridge, volatility_drift=factors * state.volatility_drift
     ), information

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from jaxnow.kernels.small import fusion_barrier
 from jaxnow.models.sparse.regressions import draw_coefficients
@@ -22,9 +23,9 @@ class Scales(NamedTuple):
 class LoadingsInformation(NamedTuple):
     """The likelihood of each row λ_i of the loadings: exp(λ_i' cross_i - λ_i' gram_i λ_i / 2)."""
 
-    gram: Array  # (N, R, R)
-    cross: Array  # (N, R)
-    present: Array  # (N,), zero for rows that are padding, whose loadings stay zero
+    gram: Float[Array, "N R R"]
+    cross: Float[Array, "N R"]
+    present: Float[Array, " N"]  # zero for rows that are padding, whose loadings stay zero
 
 
 @dataclass(frozen=True)
