@@ -8,7 +8,9 @@ import pytest
 
 import jaxnow as jn
 from jaxnow.cache import clear_memory
+from jaxnow.core.cached import cached_predictive
 from jaxnow.registry import MODELS
+from jaxnow.results.result import forecast_table
 from tests.evaluation import economy
 
 _CHAINS = "draws=4,warmup=4,chains=2"
@@ -83,3 +85,31 @@ def test_a_model_that_asks_for_later_data_fails(vintages):
 
     with pytest.warns(UserWarning, match="hold nothing later"):
         assert jn.backtest(vintages, Cheat(), "2013Q1", "2013Q1").forecasts.empty
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_fit_with_the_cache_equals_one_without_whatever_ran_before(name, publications):
+    """Here, because it shares the compiled programs of the tests above."""
+    random = np.random.default_rng(zlib.crc32(name.encode()))
+    date = pd.Timestamp(2013, 3, int(random.integers(1, 20)))
+    # Bands rest on a track record from eight errors on.
+    options = "models=2,history=10" if name == "subset-midas" else TINY.get(name, "")
+    model = jn.parse_model(f"{name}:{options}", seed=1)
+
+    def known(table, day=date):
+        data = economy.load(table).as_of(day)
+        return data.select(["x3"]) if name.endswith("-var") else data
+
+    revised = publications.assign(value=publications["value"] ** random.uniform(0.9, 1.1))
+    others = [
+        (model.with_options(exclude="2008Q4"), known(publications)),
+        (model, known(publications, date + pd.Timedelta(days=9))),
+        (model, known(revised)),
+    ]
+    cached_predictive(model.with_options(seed=0), known(publications))
+    cached_predictive(*others[random.integers(len(others))])
+    after_others = cached_predictive(model, known(publications))
+    clear_memory()
+    with jn.settings(cache=False):
+        fresh = model.fit(known(publications)).forecasts
+    pd.testing.assert_frame_equal(forecast_table(after_others), fresh, rtol=1e-9)
