@@ -1,5 +1,6 @@
 # The public names. `__init__.py` reads this file to load them lazily.
 from .analysis.backtest import Backtest, backtest, load_backtest
+from .analysis.contributions import contributions
 from .analysis.news import News, Track, news, track, upcoming
 from .analysis.pools import Pools, pool_forecasts
 from .analysis.tuning import Tuning, tune
@@ -56,6 +57,7 @@ __all__ = [
     "Tuning",
     "TwoStepDFM",
     "backtest",
+    "contributions",
     "download",
     "load",
     "load_backtest",

@@ -31,6 +31,9 @@ def nowcast(
     quarters: Annotated[
         int | None, Option(help="With --out: add a track record of this many periods, and the news.")
     ] = None,
+    contributions: Annotated[
+        bool, Option("--contributions", help="Add each series' contribution to the level of the forecasts.")
+    ] = False,
     as_json: options.Json = False,
     *,
     reading: DataFlags,
@@ -46,6 +49,10 @@ def nowcast(
         model, chosen = fitting.model(model, dataset)
         dataset = dataset.looking_ahead(ahead).assuming(_conditions(condition or []))
         result = dataclasses.replace(chosen.fit(dataset), model=model)
+        if contributions:
+            from jaxnow.analysis.contributions import with_contributions
+
+            result = with_contributions(result, dataset, chosen)
         console.notes(result.notes)
         if as_json:
             console.show_json(result.to_dict())

@@ -4,14 +4,14 @@ import dataclasses
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from jaxnow.config import current
 from jaxnow.core.band_floor import with_band_floor
 from jaxnow.core.compounding import compounded
-from jaxnow.core.options import check_limits, check_types, spell
+from jaxnow.core.options import Options, check_limits, check_types, spell
 from jaxnow.core.plausibility import result_warnings
 from jaxnow.core.preselect import preselect
 from jaxnow.data.dataset import Dataset
@@ -28,7 +28,7 @@ IN_FLOAT64 = "is not reliable in float32, so it ran in float64."
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model:
+class Model(Options):
     """A frozen set of options with `fit(data)`. A subclass adds its options and `estimate`.
 
     Attributes:
@@ -36,7 +36,7 @@ class Model:
         outliers: "auto" leaves out past outlier episodes like 2020; "none" keeps them, as the papers do.
             Or rules joined by "+": episodes, errors, winsorise, marcellino-schumacher and hauber.
         preselect: keep this many indicators, chosen on the data known at the date; 0 keeps all.
-        preselect_leads: whether an indicator also scores for what it says of the quarter after.
+        preselect_leads: whether an indicator also scores for what it says of the period after.
         seed: for whatever the model draws at random.
     """
 
@@ -57,13 +57,6 @@ class Model:
     preselect_leads: bool = False
     seed: int = 0
 
-    def __new__(cls, *arguments: Any, **options: Any) -> Self:
-        model = super().__new__(cls)
-        # `dataclasses.replace` passes every option, which says nothing of what the user chose.
-        chosen = options if len(options) < len(dataclasses.fields(cls)) else ()
-        object.__setattr__(model, "_named", frozenset(chosen))
-        return model
-
     def __post_init__(self) -> None:
         check_types(self)
         check_limits(self)
@@ -81,22 +74,6 @@ class Model:
             value in choices,
             f"{option} must be one of {', '.join(choices)}, not {value!r}.{nearest(str(value), choices)}",
         )
-
-    @property
-    def given_options(self) -> frozenset[str]:
-        """The options that the user set, if only to their defaults. A pool leaves these alone."""
-        changed = {
-            item.name
-            for item in dataclasses.fields(self)
-            if isinstance(value := getattr(self, item.name), str | int | float) and value != item.default
-        }
-        return vars(self)["_named"] | changed
-
-    def with_options(self, **options: Any) -> Self:
-        """A copy with these options set."""
-        model = dataclasses.replace(self, **options)
-        object.__setattr__(model, "_named", vars(self)["_named"] | options.keys())
-        return model
 
     @property
     def spec(self) -> str:

@@ -2,13 +2,14 @@
 
 import dataclasses
 import functools
+import inspect
 import math
 import numbers
 import re
 import types
 import typing
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from jaxnow.errors import OptionError, nearest
 
@@ -23,6 +24,51 @@ _WORDS = {
     "0": False,
 }
 _DESCRIPTIONS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+class Options:
+    """The base of a dataclass of options: it knows which were given, and its docstring explains them all."""
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        made: Any = super().__new__(cls)
+        # `dataclasses.replace` passes every option, which says nothing of what the user chose.
+        chosen = options if len(options) < len(dataclasses.fields(made)) else ()
+        object.__setattr__(made, "_named", frozenset(chosen))
+        return made
+
+    def __init_subclass__(cls) -> None:
+        """Add the bases' options to the docstring, since `help` shows only the class's own."""
+        own, inherited = _explained(cls), {}
+        for base in reversed(cls.__mro__[1:]):
+            inherited |= _explained(base)
+        missing = dict.fromkeys(text for name, text in inherited.items() if name not in own)
+        if cls.__doc__ and missing:
+            cls.__doc__ = "\n".join([inspect.cleandoc(cls.__doc__), "", "Other Parameters:", *missing])
+
+    @property
+    def given_options(self) -> frozenset[str]:
+        """The options that the user set, if only to their defaults. A pool leaves these alone."""
+        made: Any = self
+        changed = {
+            item.name
+            for item in dataclasses.fields(made)
+            if isinstance(value := getattr(self, item.name), str | int | float) and value != item.default
+        }
+        return made._named | changed
+
+    def with_options(self, **options: Any) -> Self:
+        """A copy with these options set."""
+        made: Any = self
+        copy = dataclasses.replace(made, **options)
+        object.__setattr__(copy, "_named", made._named | options.keys())
+        return copy
+
+
+def _explained(cls: type) -> dict[str, str]:
+    """Each option's entry under "Attributes:" in the class's own docstring."""
+    text = inspect.cleandoc(vars(cls).get("__doc__") or "").partition("Attributes:")[2].partition("\n\n")[0]
+    entries = re.finditer(r"^    (\w+(?:, \w+)*): .*(?:\n {8}.*)*", text, re.MULTILINE)
+    return {name: entry[0] for entry in entries for name in entry[1].split(", ")}
 
 
 class Named(NamedTuple):

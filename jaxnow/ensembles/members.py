@@ -1,6 +1,7 @@
 """A pool's members: how they are written and named, and what each of them is given."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -72,9 +73,17 @@ def forecasts(members: Mapping[str, Model], data: Dataset) -> tuple[dict[str, Fo
     found, failures = {}, {}
     for label, member in members.items():
         try:
-            found[label] = cached_forecast(member, _as_it_takes(member, data))
+            made = cached_forecast(member, _as_it_takes(member, data))
         except JaxnowError as error:
             failures[label] = str(error)
+            continue
+        finite = {
+            period: part for period, part in made.predictive.items() if math.isfinite(part.mean + part.sd)
+        }
+        if finite:
+            found[label] = made._replace(predictive=finite)
+        else:
+            failures[label] = f"It gives no finite forecast on {data.date:%Y-%m-%d}."
     return found, failures
 
 

@@ -1,4 +1,4 @@
-"""The public names, arguments and flags. `python -m tests.core.surface` prints them, a line for each owner."""
+"""The public names, arguments and flags. `python -m tests.core.surface` prints them, by owner."""
 
 import importlib
 import inspect

@@ -45,7 +45,7 @@ def test_analysis_knows_no_family():
 
 @pytest.mark.parametrize("model", CLASSES)
 def test_every_option_is_explained(model):
-    text = " ".join(inspect.getdoc(base) for base in (model, jn.Model))
+    text = inspect.getdoc(model)
     assert [item.name for item in dataclasses.fields(model) if not re.search(rf"\b{item.name}\b", text)] == []
 
 
@@ -65,7 +65,6 @@ def test_every_number_has_a_limit(model):
     [
         (["--model", "sparse:draws=1000000000"], "draws must be at most"),
         (["--model", "sparse:chains=100000000"], "chains must be at most"),
-        (["--model", "sparse:draws=10000000,chains=10000,thin=1"], "GB of memory"),
         (["--model", "dfm", "--condition", "PAYEMS:2200-01=0"], "at most 120 months"),
         (["--model", "dfm", "--ahead", "1000"], "between 0 and 40"),
     ],

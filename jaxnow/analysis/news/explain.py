@@ -55,7 +55,8 @@ def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = Non
         else (kalman if isinstance(model, Linear) else refits).METHOD
     )
     setting = new.target, model.spec, old.date, new.date, method, new.label
-    return News(period, before, after, impacts, *setting, _notes(matching), _warnings(model, old, new))
+    groups = {name: info.group for name, info in {**old.info, **new.info}.items() if info.group}
+    return News(period, before, after, impacts, *setting, _notes(matching), _warnings(model, old, new), groups)
 
 
 def _notes(matching: Matching) -> tuple[str, ...]:

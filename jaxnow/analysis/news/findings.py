@@ -1,7 +1,7 @@
 """What `news` and `track` return."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 KINDS = ("release", "revision", "re-estimation", "weights")
 COLUMNS = ["series", "kind", "impact", "period", "actual", "expected", "weight"]
 ALL_SERIES = "all"
+UNGROUPED = "other series"
 _ROWS_SHOWN = 25
 
 
@@ -30,6 +31,7 @@ class News(Printable):
             for single observations in a Kalman decomposition.
         method: how the change was split.
         warnings: faults in the data of either date, and a later forecast far outside the target's history.
+        groups: the group of each series that has one.
     """
 
     period: pd.Period
@@ -44,6 +46,11 @@ class News(Printable):
     label: str | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    groups: Mapping[str, str] = field(default_factory=dict)
+
+    def by_group(self) -> pd.Series:
+        """The impacts added up by group. Re-estimation and weights are groups of their own."""
+        return self.impacts["impact"].groupby(group_names(self.impacts, self.groups), sort=False).sum()
 
     @property
     def decimals(self) -> int:
@@ -52,7 +59,8 @@ class News(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return jsonable({**vars(self), "impacts": self.impacts.to_dict("records")})
+        tables = {"impacts": self.impacts.to_dict("records"), "by_group": self.by_group().to_dict()}
+        return jsonable({**vars(self), **tables})
 
     def plot(self) -> "Figure":
         """The waterfall from the old forecast to the new."""
@@ -84,6 +92,11 @@ class News(Printable):
             )
         table.add_row("Total", *[""] * 5, f"{self.new - self.old:+z.{n}f}", style="bold")
         yield table
+        if self.groups:
+            totals = plain_table("Group", "Impact")
+            for group, impact in self.by_group().items():
+                totals.add_row(Text(str(group)), f"{impact:+z.{n}f}")
+            yield totals
         yield Text(self.method)
 
 
@@ -128,6 +141,13 @@ class Track(Printable):
         return Group(
             *lines, table, *([] if self.actual is None else [f"First release: {self.actual:z.{n}f}"])
         )
+
+
+def group_names(impacts: pd.DataFrame, groups: Mapping[str, str]) -> pd.Series:
+    """The group of each row of `impacts`. A row that stands for a whole group already has its name."""
+    known = {**{group: group for group in groups.values()}, **groups}
+    names = impacts["series"].map(known).fillna(UNGROUPED if groups else impacts["series"])
+    return names.mask(impacts["series"] == ALL_SERIES, impacts["kind"]).rename("group")
 
 
 def cell(value: Any, digits: int = 3) -> str:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from jaxnow.analysis.news.findings import UNGROUPED
 from jaxnow.analysis.news.frames import align, period_of
 from jaxnow.core.cached import cached_predictive
 from jaxnow.core.model import Model
@@ -16,7 +17,6 @@ METHOD = (
     "and the model is fitted again after each. Another order would split the total differently."
 )
 _MOST_STEPS = {"revision": 10, "release": 30}
-_UNGROUPED = "other series"
 
 
 def refit_impacts(model: Model, old: Dataset, new: Dataset, period: pd.Period) -> list[dict[str, Any]]:
@@ -54,5 +54,5 @@ def pieces(data: Dataset, names: list[str], most: int) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for name in names:
         alone = len(names) <= most or name in (data.target, *data.core)
-        found.setdefault(name if alone else data.info[name].group or _UNGROUPED, []).append(name)
+        found.setdefault(name if alone else data.info[name].group or UNGROUPED, []).append(name)
     return found
