@@ -40,8 +40,8 @@ def contributions(data: Dataset, model: Any) -> pd.DataFrame:
     table = _of_linear(model, data) if isinstance(model, Linear) else model.fit(data).tables.get(TABLE)
     if table is None:
         raise OptionError(
-            f"{model.spec} is not linear in its data, so it has no exact contributions. Use dma, tvp-dfm, dfm, "
-            "two-step-dfm, midas, factor-midas, bridge, sparse or a VAR."
+            f"{model.spec} is not linear in its data, so it has no exact contributions. Use dma, tvp-dfm, "
+            "dfm, two-step-dfm, midas, factor-midas, bridge, sparse or a VAR."
         )
     return table.rename_axis("series")
 

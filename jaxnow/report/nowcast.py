@@ -20,7 +20,7 @@ from jaxnow.report.indicators import add_indicators
 from jaxnow.report.plots.catalogue import available
 from jaxnow.report.plots.news import waterfall
 from jaxnow.results.result import Predictive, Result, forecast_table
-from jaxnow.results.summary import VIEW_TITLES, result_decimals
+from jaxnow.results.summary import result_decimals, shown_tables
 from jaxnow.results.units import annualised, is_growth
 
 _IMPACTS_SHOWN = 15
@@ -39,7 +39,7 @@ _SUBJECT = {
     "notes",
 }
 _IMPACT_COLUMNS = ["series", "kind", "period", "actual", "expected", "weight", "impact"]
-_SUITE_TABLES = {"growth": "Growth, %", "members": "Members and their weights for {period}"}
+_CAPTIONS = {"members": "Members and their weights for {period}"}
 
 
 def subject_of(result: Result) -> str:
@@ -148,12 +148,7 @@ def _add_outlook(report: Report, result: Result, fan: Figure) -> None:
         Table(
             as_text(shown, digits), text_columns=2, marked=[list(sheet.index).index(result.nowcast_period)]
         ),
-        _suite_table(result, "growth"),
-        *(
-            Table(headed(as_text(table.reset_index(), digits)), VIEW_TITLES[name])
-            for name, table in result.longer_views().items()
-            if name not in result.tables and len(table)
-        ),
+        *(table for name, table in _shown(result).items() if name != "members"),
         _means(
             result.others, "Series", "Other series, means", digits, folded=len(result.others) > _ROWS_SHOWN
         ),
@@ -199,7 +194,7 @@ def _add_comparison(report: Report, result: Result, rivals: list[Result]) -> Non
         table = _means(
             models, "Model", f"Means by {result.calendar.noun}", result_decimals(result), marked=[0]
         )
-        report.add("Model comparison", table, _suite_table(result, "members"))
+        report.add("Model comparison", table, _shown(result).get("members"))
         report.sheets["comparison"] = _stacked(models, "model")
 
 
@@ -222,11 +217,15 @@ def _stacked(rows: Mapping[str, Predictive], name: str) -> pd.DataFrame:
     return pd.concat({key: forecast_table(part) for key, part in rows.items() if part}, names=[name])
 
 
-def _suite_table(result: Result, name: str) -> Table | None:
-    if name not in result.tables or name not in result.details.get("shown_tables", ()):
-        return None
-    cells = headed(as_text(result.tables[name].reset_index()))
-    return Table(cells, _SUITE_TABLES[name].format(period=result.nowcast_period))
+def _shown(result: Result) -> dict[str, Table]:
+    digits = result_decimals(result)
+    return {
+        name: Table(
+            headed(as_text(table.reset_index(), digits)),
+            _CAPTIONS.get(name, title).format(period=result.nowcast_period),
+        )
+        for name, (title, table) in shown_tables(result).items()
+    }
 
 
 def _add_diagnostics(report: Report, result: Result, figures: list[Figure]) -> None:

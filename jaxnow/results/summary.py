@@ -20,7 +20,13 @@ from jaxnow.results.units import annualised, is_growth
 if TYPE_CHECKING:
     from jaxnow.results.result import Result
 
-VIEW_TITLES = {"growth": "Growth, %", "quarterly_average": "Quarterly average"}
+_TABLE_TITLES = {
+    "members": "Member, {period}",
+    "growth": "Growth, %",
+    "quarterly_average": "Quarterly average",
+    "contributions": "Contribution",
+    "series_contributions": "Contribution",
+}
 
 
 class Printable:
@@ -63,6 +69,18 @@ def result_decimals(result: Result) -> int:
     return decimals(max(min(spreads, default=usual), usual / 10))
 
 
+def shown_tables(result: Result) -> dict[str, tuple[str, pd.DataFrame]]:
+    """The tables that the summary and the report show beside the forecasts, with their titles, by name."""
+    tables = result.longer_views() | {
+        name: result.tables[name] for name in result.details.get("shown_tables", ())
+    }
+    return {
+        name: (_TABLE_TITLES.get(name, name).format(period=result.nowcast_period), table)
+        for name, table in tables.items()
+        if len(table)
+    }
+
+
 class Summary(Printable):
     def __init__(self, result: Result) -> None:
         self._result, self._digits = result, result_decimals(result)
@@ -82,12 +100,8 @@ class Summary(Printable):
             yield _means("Variant", result.variants, self._digits)
         if 0 < len(result.others) <= 8:
             yield _means("Series", result.others, self._digits)
-        for name, title in (("members", f"Member, {result.nowcast_period}"), ("growth", "Growth, %")):
-            if name in shown:
-                yield _frame(title, result.tables[name], self._digits)
-        for name, table in result.longer_views().items():
-            if name not in shown and len(table):
-                yield _frame(VIEW_TITLES[name], table, self._digits)
+        for title, table in shown_tables(result).values():
+            yield _frame(title, table, self._digits)
         yield from map(Text, self._facts())
 
     def _forecasts(self) -> Table:

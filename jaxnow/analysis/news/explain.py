@@ -56,7 +56,9 @@ def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = Non
     )
     setting = new.target, model.spec, old.date, new.date, method, new.label
     groups = {name: info.group for name, info in {**old.info, **new.info}.items() if info.group}
-    return News(period, before, after, impacts, *setting, _notes(matching), _warnings(model, old, new), groups)
+    return News(
+        period, before, after, impacts, *setting, _notes(matching), _warnings(model, old, new), groups
+    )
 
 
 def _notes(matching: Matching) -> tuple[str, ...]:
