@@ -11,6 +11,7 @@ from .data.download import download
 from .ensembles import Pool, Suite
 from .errors import DataError, JaxnowError, ModelError, OptionError
 from .models.baselines import AR, BayesAR, Mean
+from .models.components import Components
 from .models.dfm import DFM
 from .models.midas import MIDAS, Bridge, FactorMIDAS, MIDASPool, QuarterlyFactor, SubsetMIDAS, TwoStepDFM
 from .models.sparse import Sparse
@@ -33,6 +34,7 @@ __all__ = [
     "Backtest",
     "BayesAR",
     "Bridge",
+    "Components",
     "DataError",
     "Dataset",
     "Draws",

@@ -29,6 +29,7 @@ FAMILIES: dict[str, Named] = {
     "bridge": Named(lambda: _family.midas.Bridge),
     "midas-pool": Named(lambda: _family.midas.MIDASPool),
     "subset-midas": Named(lambda: _family.midas.SubsetMIDAS),
+    "components": Named(lambda: _family.components.Components),
     "sparse": Named(lambda: _family.sparse.Sparse),
     **{
         f"{'mf' if mixed else 'q'}-{'tvp-' * drifting}{'sv-' * volatility}var": Named(
