@@ -16,9 +16,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Float
 
 from jaxnow.kernels import kalman_parallel
+from jaxnow.kernels.inner_loops import PLAIN, InnerLoop, with_whole_loops
+from jaxnow.kernels.kalman_gradient import likelihood_gradient
 from jaxnow.kernels.kalman_steps import (
     Filtered,
     StateSpace,
@@ -102,9 +105,16 @@ def kalman_filter(
         Filtered and predicted moments, each value's v, 1 / f and k, and the log likelihood.
     """
     system, observations = _checked(system, observations)
+    if parallel:
+        return _filter(system, observations, parallel=True)
+    return with_whole_loops(_filter, len(system.initial_mean), system, observations)
 
+
+def _filter(
+    system: StateSpace, observations: Array, loop: InnerLoop = PLAIN, parallel: bool = False
+) -> Filtered:
     def step(state: tuple[Array, ...], t: Array) -> tuple[tuple, tuple]:
-        found = filter_period(system, observations, t, *state)
+        found = filter_period(system, observations, t, state[0], state[1], loop)
         return found[:2], found
 
     if parallel:
@@ -121,8 +131,35 @@ def kalman_filter(
 def log_likelihood(
     system: StateSpace, observations: Float[Array, "periods series"], parallel: bool = False
 ) -> Float[Array, ""]:
-    """The log density of the observed values, -Σ (log 2π f + v² / f) / 2 in `kalman_filter`'s terms."""
+    """The log density of the observed values: -Σ (log 2π f + v² / f) / 2 in `kalman_filter`'s terms.
+
+    Its derivatives come from one pass of the smoother (Koopman and Shephard, 1992), not from a record of
+    the filter's every step. They are zero for missing values.
+    """
+    return _log_likelihood(*_checked(system, observations), parallel)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(2,))
+def _log_likelihood(system: StateSpace, observations: Array, parallel: bool) -> Array:
     return kalman_filter(system, observations, parallel).log_likelihood
+
+
+@partial(_log_likelihood.defjvp, symbolic_zeros=True)
+def _differentiate(parallel: bool, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    system, observations = primals
+    filtered = kalman_filter(system, observations, parallel)
+    if parallel:
+        gradient = likelihood_gradient(
+            system, filtered, PLAIN, _scores_and_information(system, filtered, True)
+        )
+    else:
+        gradient = with_whole_loops(likelihood_gradient, len(system.initial_mean), system, filtered)
+    changes = (
+        (slope * tangent).sum()
+        for slope, tangent in zip(jax.tree.leaves(gradient), jax.tree.leaves(tangents), strict=True)
+        if not isinstance(tangent, SymbolicZero)
+    )
+    return filtered.log_likelihood, sum(changes, jnp.zeros_like(filtered.log_likelihood))
 
 
 def _scores(system: StateSpace, filtered: Filtered, parallel: bool) -> Array:
@@ -163,7 +200,7 @@ def smoothed_scores(
     is `impact @ e` for standard normal e, then e has the mean `impact.T @ r[t]`.
     """
     system, observations = _checked(system, observations)
-    return _scores(system, kalman_filter(system, observations, parallel), parallel)
+    return _scores(system, _filter(system, observations, parallel=parallel), parallel)
 
 
 @_jit
@@ -172,7 +209,7 @@ def smoothed_means(
 ) -> Float[Array, "periods states"]:
     """E(x[t] | y) of `kalman_smoother`, without the cost of the covariances."""
     system, observations = _checked(system, observations)
-    filtered = kalman_filter(system, observations, parallel)
+    filtered = _filter(system, observations, parallel=parallel)
     return filtered.predicted_means + matvec(filtered.predicted_covs, _scores(system, filtered, parallel))
 
 
@@ -197,7 +234,7 @@ def kalman_smoother(
         parallel: whether to run in parallel over time, which suits accelerators.
     """
     system, observations = _checked(system, observations)
-    filtered, times = kalman_filter(system, observations, parallel), batched_matmul
+    filtered, times = _filter(system, observations, parallel=parallel), batched_matmul
     scores, information = _scores_and_information(system, filtered, parallel)
     predicted = filtered.predicted_covs
     remaining = jnp.eye(scores.shape[1], dtype=scores.dtype) - times(predicted, information)

@@ -3,12 +3,14 @@
 The sequential and the parallel algorithms are both made of these steps.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxnow.kernels import Values
+from jaxnow.kernels.inner_loops import PLAIN, InnerLoop
 from jaxnow.kernels.recursions import at_period
 from jaxnow.kernels.small import batched_matmul, matvec, symmetric
 
@@ -48,7 +50,7 @@ class Filtered(NamedTuple):
 
 
 def filter_period(
-    system: StateSpace, observations: Array, t: Array, mean: Array, cov: Array
+    system: StateSpace, observations: Array, t: Array, mean: Array, cov: Array, loop: InnerLoop = PLAIN
 ) -> tuple[Array, ...]:
     """From the filtered moments of period `t - 1` to the fields of `Filtered` in period `t`."""
     transition, design, values = (at_period(a, t) for a in (system.transition, system.design, observations))
@@ -63,19 +65,19 @@ def filter_period(
     rounding = 64 * jnp.finfo(cov.dtype).eps
     floors = rounding * matvec(design**2, lax.stop_gradient(jnp.abs(jnp.diagonal(cov))))
     rows = jnp.where(seen, values, 0), seen, design, at_period(system.obs_noise, t), floors
-    updated, innovations = lax.scan(_observe, (mean, cov), rows)
+    updated, innovations = loop.scan(partial(_observe, loop), (mean, cov), rows)
     return *updated, mean, cov, *innovations
 
 
-def _observe(state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple, tuple]:
+def _observe(loop: InnerLoop, state: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple, tuple]:
     mean, cov = state
     value, present, loading, noise, floor = row
-    cross = matvec(cov, loading)
-    variance = (cross * loading).sum() + noise
+    cross = loop.dot(cov, loading)
+    variance = loop.dot(cross, loading) + noise
     # Written so that a NaN variance counts as used, and shows in the result.
     used = present & ~((noise == 0) & (variance <= floor))
     precision = jnp.where(used, 1 / jnp.where(used, variance, 1), 0)
-    error = jnp.where(used, value - (loading * mean).sum(), 0)
+    error = jnp.where(used, value - loop.dot(loading, mean), 0)
     gain = cross * precision
     return (mean + gain * error, cov - gain[:, None] * cross), (error, precision, gain)
 
@@ -87,17 +89,17 @@ def innovations(system: StateSpace, filtered: Filtered, t: Array) -> tuple[Array
     )
 
 
-def score_before(score: Array, row: tuple[Array, ...]) -> Array:
+def score_before(score: Array, row: tuple[Array, ...], loop: InnerLoop = PLAIN) -> Array:
     """De Jong's r, the gradient of the later data's log density in the state's mean, one observation back."""
     loading, error, precision, gain = row
-    return score + loading * (error * precision - (gain * score).sum())
+    return score + loading * (error * precision - loop.dot(gain, score))
 
 
-def information_before(information: Array, row: tuple[Array, ...]) -> Array:
+def information_before(information: Array, row: tuple[Array, ...], loop: InnerLoop = PLAIN) -> Array:
     """De Jong's N, the variance of r, one observation back."""
     loading, _, precision, gain = row
-    pulled = matvec(information, gain)
-    half = pulled - loading * (precision + (gain * pulled).sum()) / 2
+    pulled = loop.dot(information, gain)
+    half = pulled - loading * (precision + loop.dot(gain, pulled)) / 2
     return information - half[:, None] * loading - loading[:, None] * half
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from jaxnow.config import Settings, current, settings
 from jaxnow.errors import OptionError
-from jaxnow.runtime.devices import devices, jax_devices, session
+from jaxnow.runtime.devices import NARROW, devices, jax_devices, narrow_work, session, wanted_device
 from jaxnow.runtime.local_cluster import Environment, start_cluster, worker_environments
 
 Task = TypeVar("Task")
@@ -36,7 +36,7 @@ def distribute(function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> It
     pending: collections.deque[Any] = collections.deque()
     try:
         for task in tasks:
-            pending.append(client.submit(_Job(function, task, remote), pure=False))
+            pending.append(client.submit(_Job(function, task, remote, NARROW.get()), pure=False))
             if len(pending) >= ahead:
                 yield pending.popleft().result()
         while pending:
@@ -52,9 +52,10 @@ class _Job:
     function: Callable[[Any], Any]
     task: Any
     settings: Settings
+    narrow: bool
 
     def __call__(self) -> Any:
-        with settings(**dataclasses.asdict(self.settings)), session():
+        with settings(**dataclasses.asdict(self.settings)), narrow_work(self.narrow), session():
             return self.function(self.task)
 
 
@@ -72,10 +73,10 @@ class Hardware(NamedTuple):
 
 
 def hardware() -> Hardware:
-    chosen = current()
-    if chosen.scheduler is None:
-        return _own_hardware(chosen.device)
-    return _workers_hardware(connect(chosen.scheduler), chosen.device)
+    address = current().scheduler
+    if address is None:
+        return _own_hardware(wanted_device())
+    return _workers_hardware(connect(address), wanted_device())
 
 
 @functools.cache
@@ -96,7 +97,7 @@ def _own_hardware(device: str) -> Hardware:
 
 def connect(address: str) -> Any:
     """A client of the scheduler at `address`; "local" starts a cluster on loopback."""
-    return _client(address, worker_environments(current().device) if address == "local" else ())
+    return _client(address, worker_environments(wanted_device()) if address == "local" else ())
 
 
 @functools.cache

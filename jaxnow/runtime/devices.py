@@ -1,6 +1,7 @@
 """Choose the devices, and run JAX on them without changing it for anyone else."""
 
 import contextlib
+import contextvars
 import functools
 import os
 from collections.abc import Iterator
@@ -18,6 +19,9 @@ _HOST_BATCH_BYTES = 2**28
 _INSTALL = {"gpu": "cuda", "cuda": "cuda", "tpu": "tpu"}
 _started = False
 
+NARROW = contextvars.ContextVar("jaxnow_narrow", default=False)
+"""Whether the work in hand is too narrow for `auto` to give it to an accelerator."""
+
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -31,9 +35,23 @@ def _start(only_cpu: bool) -> None:
     _started = True
 
 
+def wanted_device() -> str:
+    """The setting `device`, after `auto`'s choice for the work in hand."""
+    return "cpu" if current().device == "auto" and NARROW.get() else current().device
+
+
+@contextlib.contextmanager
+def narrow_work(narrow: bool) -> Iterator[None]:
+    token = NARROW.set(narrow)
+    try:
+        yield
+    finally:
+        NARROW.reset(token)
+
+
 def jax_devices() -> list[Any]:
     """JAX's own devices of the kind that this process computes on. A cluster's client takes its CPU."""
-    wanted = "cpu" if current().scheduler else current().device
+    wanted = "cpu" if current().scheduler else wanted_device()
     _start(only_cpu=owns_process() and wanted == "cpu")
     try:
         return jax.local_devices(backend=None if wanted == "auto" else wanted)

@@ -8,8 +8,9 @@ accelerator wins only once each core would have many items to get through.
 import contextlib
 from collections.abc import Iterator
 
-from jaxnow.config import current, settings
+from jaxnow.config import current
 from jaxnow.runtime.cluster import hardware
+from jaxnow.runtime.devices import narrow_work
 
 ITEMS_PER_CORE = 16
 ALWAYS_WIDE = 256
@@ -23,8 +24,9 @@ def fewest_items() -> int:
 @contextlib.contextmanager
 def placed(items: int) -> Iterator[None]:
     """Run the block where `items` independent models or chains should be faster, unless a device is named."""
-    narrow = current().device == "auto" and hardware().platform != "cpu" and items < fewest_items()
-    with settings(device="cpu") if narrow else contextlib.nullcontext():
+    with narrow_work(False):  # a wide member of a narrow pool is judged afresh
+        narrow = current().device == "auto" and hardware().platform != "cpu" and items < fewest_items()
+    with narrow_work(narrow):
         yield
 
 

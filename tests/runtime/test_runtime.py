@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import jaxnow as jn
-from jaxnow.config import current
 from jaxnow.runtime import batches, map_batches, placement
 from jaxnow.runtime.cluster import Hardware
+from jaxnow.runtime.devices import wanted_device
 from tests.support import cli
 
 ON_FOUR_DEVICES = """
@@ -81,8 +81,10 @@ def test_auto_keeps_narrow_work_on_the_cpu(monkeypatch, device, cores, items, wa
     with jn.settings(device=device):
         assert "GPU" in placement.explain_placement()
         with placement.placed(items):
-            assert current().device == wanted
-        assert current().device == device
+            assert wanted_device() == wanted
+            with placement.placed(4096):
+                assert wanted_device() == device
+        assert wanted_device() == device
 
 
 def test_the_accelerator_mapping_on_four_devices_matches_the_cpu_mapping():
