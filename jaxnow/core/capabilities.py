@@ -1,7 +1,9 @@
 """What a model can do besides `fit`. News and tuning ask for these, and never for a family."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
 import pandas as pd
 
 from jaxnow.core.model import Model
@@ -31,3 +33,19 @@ class Pooled(Protocol):
 
     def weighted_members(self, data: Dataset, period: pd.Period) -> list[tuple[Model, float]]:
         """The members that have a weight in the forecast of `period`, and those weights."""
+
+
+@runtime_checkable
+class Tunable(Protocol):
+    """It has the decay factors kappa_m, kappa_q and kappa_c, and tries many values of them at once.
+
+    `room` is the number of months in the longest sample, so that all dates can share one compilation.
+    """
+
+    def grid_forecasts(self, data: Dataset, grid: np.ndarray, room: int = 0) -> pd.DataFrame:
+        """The mean forecasts, a row a period and a column for each row of `grid` (points, 3)."""
+
+    def forecast_gradients(
+        self, datasets: Sequence[Dataset], room: int = 0
+    ) -> Callable[[np.ndarray], list[tuple[np.ndarray, np.ndarray]]]:
+        """A function from the factors to each dataset's means (periods,) and derivatives (periods, 3)."""
