@@ -13,10 +13,12 @@ from jaxnow.data.calendar import Floats
 # Sizes are in large changes: the ninth decile of a series' absolute changes, 1.6 sd if they are normal.
 _ZERO = 4.0
 _POWER_OF_TEN = 5.0
+_STEP = 6.0
 _JUMP = 10.0
 _UNCONFIRMED_JUMP = 15.0
-_TIMES_NEARBY, _TIMES_NEARBY_IF_EXACT = 5.0, 3.0
+_TIMES_NEARBY, _TIMES_NEARBY_IF_EXACT = 4.5, 3.0
 _LEAST_JUMP_IN_LOGS = 0.05
+_LARGE_STEP = 0.15
 _LARGEST_CHANGE_IN_LOGS = 0.4
 _LEAST_VALUES = 10
 _NEARBY = 6
@@ -123,9 +125,7 @@ def _jumps(values: Floats) -> Iterator[Misprint]:
     sizes = np.abs(changes)
     if not large:
         return
-    # A jump under ten large changes counts only as a power of ten, which in logs is over 1.9.
-    least = min(_JUMP * large, max(_POWER_OF_TEN * large, 1.9)) if in_logs else _JUMP * large
-    jumps = np.flatnonzero(sizes > max(0.9 * least, _POWER_OF_TEN * large)).tolist()
+    jumps = np.flatnonzero(sizes > (_POWER_OF_TEN if in_logs else 0.9 * _JUMP) * large).tolist()
     while jumps:
         at = jumps.pop(0)
         back = next((j for j in jumps if j - at <= _LONGEST_SLIP and _undoes(changes, at, j, large)), None)
@@ -160,13 +160,14 @@ def _judged(
     confirmed = count - stop >= (2 if lasts else 1)
     local = _large(np.diff(values[max(at - _LOCAL, 0) : at + _LOCAL]))
     if large_in_logs is None:
-        # Near zero, any value is ten times another. So it must lie far outside the series' range too.
-        rest = np.delete(values, slice(first, stop))
-        low, high = np.quantile(rest, [0.02, 0.98])
-        if lasts or size < _JUMP or abs(value) < 4 * max(-low, high):
+        if lasts or size < _JUMP:
             return None
-        exact = size > 4 * _JUMP and any(abs(value / 10**k - expected) < 2 * local for k in (2, 3))
-        slipped = any(abs(value / 10**k - expected) < 2 * local for k in (1, 2, 3))
+        power = next((k for k in (1, 2, 3) if abs(value / 10**k - expected) < 2 * local), 0)
+        exact, slipped = power > 1 and size > 4 * _JUMP, power > 0
+        # Balances and growth rates do leap, so any other value must lie far outside the series' range.
+        low, high = np.quantile(np.delete(values, slice(first, stop)), [0.02, 0.98])
+        if not (slipped and abs(expected) > local) and abs(value) < 4 * max(-low, high):
+            return None
     else:
         # A rate near zero can fall to a tenth by an ordinary step.
         if abs(value - expected) < 3 * local:
@@ -176,7 +177,14 @@ def _judged(
         exact = slipped = bool(round(power) and abs(power - round(power)) < tolerance)
         if not exact and abs(power) * np.log(10) < _LEAST_JUMP_IN_LOGS and value * expected > 0:
             return None
-    if not exact and (size < (_JUMP if confirmed else _UNCONFIRMED_JUMP) or stop - first > 1):
+    needed = (
+        _UNCONFIRMED_JUMP
+        if not confirmed
+        else _STEP
+        if lasts and abs(value / expected - 1) > _LARGE_STEP
+        else _JUMP
+    )
+    if not exact and (size < needed or stop - first > 1):
         return None
     if lasts or (stop == count and not slipped and large_in_logs is not None and 0.2 < value / expected < 5):
         return Misprint("rebasing", first, stop, expected, exact, confirmed)
