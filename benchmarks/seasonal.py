@@ -14,11 +14,11 @@ from benchmarks.harness import Measurement
 from jaxnow.cache import clear_memory
 from jaxnow.runtime import session
 
-MODEL = "dfm:history=0"
+MODEL = "bridge:history=0"
 SERIES = 20
 
 
-def run(clock: Callable[[], float] = time.perf_counter, start: str = "2015Q1") -> list[Measurement]:
+def run(clock: Callable[[], float] = time.perf_counter, start: str = "2016Q1") -> list[Measurement]:
     # Compilations stay in the usual cache, which `session` fixes; adjustments start from an empty one.
     with (
         session(),

@@ -54,14 +54,14 @@ def interpret(
     A stated transformation says that the user knows the form, so none is recognised against it.
     """
     scale = stated.scale or 1.0
-    values = values * scale
+    values = values * scale if stated.scale else values
     form = (
         stated.form
         or target_form
         or (_indicator_form(values, per_year, heading) if not transform else "level")
     )
     fraction = form in ("rate", "growth", "yoy") and stated.scale is None and _is_fraction(values)
-    percent = values * (100 if fraction else 1)
+    percent = 100 * values if fraction else values
     spans_a_year = form == "rate" and (_NAMED_YOY.search(heading) or overlap(percent, per_year) > _STRONG)
     if spans_a_year and not stated.form:
         form = "yoy"
@@ -73,6 +73,9 @@ def interpret(
         return reading
     # Growth on the year of a total to date is a sound figure as it is.
     if not stated.cumulative and (form != "level" or transform in ("yoy", "diff_year")):
+        return reading
+    # Most series are whole and never halve. This runs for each of them on every date.
+    if not stated.cumulative and (values[1:] > 0.5 * values[:-1]).all():
         return reading
     opening = _reset(first, values, per_year) if form == "level" else None
     cumulative = bool(stated.cumulative) or opening is not None

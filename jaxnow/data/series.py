@@ -142,17 +142,23 @@ class Member:
         return self.codes[0 if self.is_target else -1][1] if self.codes else None
 
     @cached_property
+    def _latest(self) -> tuple[int, Floats]:
+        first, values = self.history.vintage()
+        values.flags.writeable = False
+        return first, values
+
+    @cached_property
     def reading(self) -> Interpretation:
         """The form in which the series is taken to be published."""
         target_form = (self.target_form or "level") if self.is_target else None
-        first, values = self.history.vintage()
+        first, values = self._latest
         return interpret(
             first, values, self.per_year, self.stated, self.stated_transform, self.heading, target_form
         )
 
     def restated(self, publication: int = -1) -> tuple[int, Floats]:
         """The first period and the levels of one publication, as flows and out of logs, but not adjusted."""
-        first, values = self.history.vintage(publication)
+        first, values = self._latest if publication == -1 else self.history.vintage(publication)
         return first, restate(self.reading, first, values, self.per_year)
 
     @cached_property

@@ -75,6 +75,18 @@ def test_the_likelihood_is_that_of_statsmodels():
     assert np.ptp(gaps) < 1e-4
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_first_outlier_is_the_one_that_adds_most_to_the_likelihood(seed):
+    random, model = np.random.default_rng(seed), airline.Airline(0.3, 0.8)
+    values = random.normal(size=30).cumsum()
+    values[random.integers(1, 30) :][: 1 + 30 * (seed % 2)] += 15
+    ages = np.arange(30)[:, None] - np.arange(30)
+    shapes = np.hstack([ages == 0, ages >= 0, np.tril(0.7 ** (3 * np.abs(ages)))])
+    deviances = [airline.deviance(model, values, shape[:, None], 4) for shape in shapes.T]
+    found = airline._outliers(model, values, np.empty((30, 0)), 4)
+    assert airline.deviance(model, values, found[:, :1], 4) == pytest.approx(min(deviances))
+
+
 def test_the_calendar_is_right():
     known = ["1966-01-21", "1985-02-20", "1997-02-07", "2004-01-22", "2015-02-19", "2020-01-25", "2026-02-17"]
     found = calendar_effects.lunar_new_year(np.array([int(day[:4]) for day in known]))
@@ -174,6 +186,9 @@ def test_the_hard_series_follow_the_official_adjustment(shared_data):
     found = [frame[raw].corr(frame[official]) for raw, official in HARD_SERIES.items()]
     assert min(found) >= 0.84 and np.mean(found) >= 0.91
     assert {name for name in data.names if data.members[name].seasonal} == set(HARD_SERIES)
+    for year in range(1992, 2022):
+        members = data.as_of(str(year)).members
+        assert {name for name in members if members[name].seasonal} == set(HARD_SERIES), year
 
 
 @pytest.mark.parametrize("spec", [None, "us20.toml", "germany20.toml"])

@@ -46,7 +46,7 @@ class Regression(NamedTuple):
 
 def autocovariances(model: Airline, per_year: int) -> Floats:
     """Of the differenced errors, from lag 0 to s + 1, for innovations of variance 1."""
-    weights = np.convolve([1, -model.theta], np.r_[1, np.zeros(per_year - 1), -model.seasonal_theta])
+    weights = _polynomial(model.theta, model.seasonal_theta, per_year)
     return np.correlate(weights, weights, "full")[per_year + 1 :]
 
 
@@ -137,7 +137,7 @@ def _most_likely(start: Airline, values: Floats, columns: Floats, per_year: int)
         prior = (((thetas - _USUAL) / _SPREAD) ** 2).sum()
         return (deviance(Airline(*thetas), values, columns, per_year) + prior) / len(values)
 
-    options = {"eps": 1e-6, "ftol": 1e-10, "gtol": 1e-5}
+    options = {"eps": 1e-6, "ftol": 1e-8, "gtol": 1e-4}
     best = optimize.minimize(objective, start[:2], method="L-BFGS-B", bounds=_BOUNDS, options=options).x
     # Rounded, so that the optimiser's last steps, which differ between machines, leave no trace.
     return Airline(round(float(best[0]), 2), round(float(best[1]), 2), start.effects)
@@ -168,30 +168,63 @@ def _effects(model: Airline, first: int, values: Floats, outliers: Floats, per_y
 
 
 def _outliers(model: Airline, values: Floats, fixed: Floats, per_year: int) -> Floats:
-    """Additive outliers, level shifts and transitory changes, added one by one (Chen and Liu 1993)."""
+    """Additive outliers, level shifts and transitory changes, added one by one (Chen and Liu 1993).
+
+    The filter π(B) = (1 - B)(1 - B^s) / ((1 - θB)(1 - ΘB^s)) runs from rest, and s + 1 free regressors take
+    up the unknown start. That is exact, and makes each candidate a shifted copy of one of three responses.
+    """
     count = len(values)
-    ages = np.arange(count)[:, None] - np.arange(count)
-    fading = linalg.toeplitz(_MONTHLY_DECAY ** (12 / per_year * np.arange(count)), np.zeros(count))
-    shapes = np.column_stack([ages == 0, ages >= 0, fading])
-    white = _whitened(model, np.column_stack([values, fixed, shapes]), per_year)[0]
-    errors, candidates = white[:, 0], white[:, 1 + fixed.shape[1] :]
-    basis = linalg.orth(white[:, 1 : 1 + fixed.shape[1]]) if fixed.size else np.empty((len(white), 0))
-    errors = errors - basis @ (basis.T @ errors)
-    lengths = (candidates**2).sum(0) - ((basis.T @ candidates) ** 2).sum(0)
+    moving_average = _polynomial(model.theta, model.seasonal_theta, per_year)
+    decays = (0.0, 1.0, _MONTHLY_DECAY ** (12 / per_year))
+    shapes = np.power.outer(decays, np.arange(count)).T
+
+    def filtered(columns: Floats) -> Floats:
+        padded = np.vstack([np.zeros((per_year + 1, columns.shape[1])), columns])
+        return _divided(differenced(padded, per_year), moving_average)
+
+    def products(columns: Floats) -> Floats:
+        """Of each filtered candidate, a row each, with each column: the same filters, backwards in time."""
+        backwards = filtered(columns[::-1])
+        return np.vstack([_divided(backwards, np.array([1, -decay]))[::-1] for decay in decays])
+
+    def placed(patterns: Floats, candidate: int) -> Floats:
+        kind, time = divmod(candidate, count)
+        return np.r_[np.zeros(time), patterns[: count - time, kind]]
+
+    responses = filtered(shapes)
+    white = filtered(np.c_[values - values[0], fixed])
+    basis = linalg.orth(np.c_[_divided(np.eye(count, per_year + 1), moving_average), white[:, 1:]])
+    errors = white[:, 0] - basis @ (basis.T @ white[:, 0])
+    lengths = np.cumsum(responses**2, 0)[::-1].T.ravel() - (products(basis) ** 2).sum(1)
+    scores = products(errors[:, None])[:, 0]
     found: list[int] = []
-    while len(found) < (len(white) - basis.shape[1] + len(found)) // _VALUES_PER_OUTLIER:
-        # The median keeps a crisis from hiding itself. Each column has set about one error to zero.
+    for _ in range((count - basis.shape[1]) // _VALUES_PER_OUTLIER):
+        # The median keeps a crisis from hiding itself. Each regressor has set about one error to zero.
         sizes = np.sort(np.abs(errors))[basis.shape[1] :]
         sd = max(1.4826 * float(sizes[len(sizes) // 2]), _tiny(values))
-        t = np.abs(errors @ candidates) / (sd * np.sqrt(np.where(lengths > 1e-7, lengths, np.inf)))
+        t = np.abs(scores) / (sd * np.sqrt(np.where(lengths > 1e-6, lengths, np.inf)))
         # At the end of a series the three shapes are one; the first of them is taken.
         best = int(np.argmax(t >= t.max() * (1 - 1e-7)))
         if t[best] < _CRITICAL_T:
             break
         found.append(best)
-        direction = candidates[:, best] - basis @ (basis.T @ candidates[:, best])
+        direction = placed(responses, best)
+        direction -= basis @ (basis.T @ direction)
         direction /= np.linalg.norm(direction)
         basis = np.column_stack([basis, direction])
-        errors = errors - direction * (direction @ errors)
-        lengths = lengths - (direction @ candidates) ** 2
-    return shapes[:, found]
+        overlaps, size = products(direction[:, None])[:, 0], direction @ errors
+        errors, scores, lengths = errors - size * direction, scores - size * overlaps, lengths - overlaps**2
+    return np.column_stack([np.empty((count, 0)), *(placed(shapes, best) for best in found)])
+
+
+def _polynomial(theta: float, seasonal_theta: float, per_year: int) -> Floats:
+    """The coefficients of (1 - θB)(1 - ΘB^s)."""
+    weights = np.zeros(per_year + 2)
+    weights[[0, 1, -2, -1]] = 1, -theta, -seasonal_theta, theta * seasonal_theta
+    return weights
+
+
+def _divided(columns: Floats, polynomial: Floats) -> Floats:
+    """Each column through the filter 1 / polynomial(B), from rest."""
+    band = np.tile(polynomial, (len(columns), 1)).T
+    return linalg.lapack.dtbtrs(band, columns, uplo="L", diag="U")[0]

@@ -17,6 +17,7 @@ _LEAST_SHARE = 0.3
 _SIGNIFICANCE = 1e-5
 _SIGNIFICANCE_OF_A_DOMINANT_PATTERN = 5e-4
 _DOMINANT_SHARE = 0.75
+_MOST_REVERSALS = 0.48
 
 
 def is_seasonal(first: int, values: Floats, per_year: int) -> bool:
@@ -36,6 +37,10 @@ def is_seasonal(first: int, values: Floats, per_year: int) -> bool:
 def _judged(content: bytes, per_year: int) -> bool:
     values = np.frombuffer(content)
     changes = values[1:] - values[:-1]
+    # A clear pattern repeats itself a year later. This settles most series without sorting them.
+    above = changes > changes.sum() / len(changes)
+    if np.count_nonzero(above[per_year:] != above[:-per_year]) > _MOST_REVERSALS * (len(above) - per_year):
+        return False
     seen = np.flatnonzero(~np.isnan(changes))
     return has_pattern(seen, changes[seen], per_year)
 

@@ -10,6 +10,8 @@ uncorrelated moving averages, and the differenced series is w = (1 - B)² u + U(
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import linalg
 
@@ -17,9 +19,10 @@ from jaxnow.data.calendar import Floats
 from jaxnow.data.seasonal.airline import Airline, autocovariances, covariance_root, differenced
 
 _TREND = np.array([1.0, -2.0, 1.0])
-_FREQUENCIES = np.linspace(0, np.pi, 2401)
+_FREQUENCIES = 4800
 
 
+@lru_cache(maxsize=256)
 def canonical(model: Airline, per_year: int) -> tuple[Floats, Floats]:
     """The autocovariances of u, from lag -(s - 1) to s - 1, and of v, from -2 to 2."""
     annual, trend = _generating(np.ones(per_year)), _generating(_TREND)
@@ -32,9 +35,8 @@ def canonical(model: Airline, per_year: int) -> tuple[Floats, Floats]:
     ]
     solved = np.linalg.solve(np.column_stack(columns), autocovariances(model, per_year))
     seasonal, rest = _two_sided(np.r_[solved[:-3], 0]), _two_sided(solved[-3:])
-    cosines = np.cos(_FREQUENCIES[:, None] * np.arange(1 - per_year, per_year))
-    gains = cosines @ annual
-    noise = ((cosines @ seasonal)[gains > 1e-6] / gains[gains > 1e-6]).min()
+    gains = _spectrum(annual)
+    noise = (_spectrum(seasonal)[gains > 1e-6] / gains[gains > 1e-6]).min()
     return seasonal - noise * annual, rest + noise * trend
 
 
@@ -51,6 +53,11 @@ def seasonal_component(model: Airline, values: Floats, per_year: int) -> Floats:
     band[:3] += _gram(_TREND, len(values))
     right = np.convolve(u, annual) + np.convolve(np.diff(values, 2) - v, _TREND)
     return linalg.solveh_banded(band, right, lower=True)
+
+
+def _spectrum(covariances: Floats) -> Floats:
+    reach = len(covariances) // 2
+    return 2 * np.fft.rfft(covariances[reach:], _FREQUENCIES).real - covariances[reach]
 
 
 def _generating(weights: Floats) -> Floats:
