@@ -3,6 +3,7 @@ from .analysis.backtest import Backtest, backtest, load_backtest
 from .analysis.contributions import contributions
 from .analysis.news import News, Track, news, track, upcoming
 from .analysis.pools import Pools, pool_forecasts
+from .analysis.sensitivity import without_groups
 from .analysis.tuning import Tuning, tune
 from .config import settings
 from .core.model import Model
@@ -73,5 +74,6 @@ __all__ = [
     "track",
     "tune",
     "upcoming",
+    "without_groups",
     "write_report",
 ]

@@ -1,6 +1,5 @@
 """What each series adds to the level of a nowcast."""
 
-import dataclasses
 from typing import Any
 
 import pandas as pd
@@ -11,7 +10,6 @@ from jaxnow.data import Dataset
 from jaxnow.data.on_the_year import on_the_year
 from jaxnow.errors import OptionError
 from jaxnow.registry import chosen_model
-from jaxnow.results.result import Result
 from jaxnow.runtime import session
 
 TABLE = "series_contributions"
@@ -44,14 +42,6 @@ def contributions(data: Dataset, model: Any) -> pd.DataFrame:
             "dfm, two-step-dfm, midas, factor-midas, bridge, sparse or a VAR."
         )
     return table.rename_axis("series")
-
-
-def with_contributions(result: Result, data: Dataset, model: Any) -> Result:
-    """`result` with the table, which its summary, JSON and report then show."""
-    table = contributions(data, model)
-    shown = [*result.details.get("shown_tables", ()), TABLE]
-    details = {**result.details, TABLE: table.to_dict(), "shown_tables": shown}
-    return dataclasses.replace(result, tables={**result.tables, TABLE: table}, details=details)
 
 
 def _of_linear(model: Any, data: Dataset) -> pd.DataFrame:

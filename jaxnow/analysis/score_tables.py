@@ -49,7 +49,7 @@ def score_table(forecasts: pd.DataFrame, relative_to: str | None = None) -> pd.D
             if relative_to in models and len((both := paired(rows, models[relative_to]))[0]):
                 table[model, horizon, day] |= _relative(*both, horizon)
     columns = SCORES if relative_to is None else SCORES + RELATIVE_SCORES
-    return _indexed(table, columns, forecasts)
+    return indexed(table, columns, forecasts)
 
 
 def comparison_table(
@@ -62,11 +62,11 @@ def comparison_table(
     for (horizon, day), models in common_origins(forecasts):
         if model in models and rival in models and len((both := paired(models[model], models[rival]))[0]):
             own, other = (losses(rows, score) for rows in both)
-            test = diebold_mariano(own, other, steps=_steps(horizon, models[model]), lags=lags)
+            test = diebold_mariano(own, other, steps=steps_ahead(horizon, models[model]), lags=lags)
             difference = {"n": len(own), "difference": np.mean(own - other)}
             table[model, horizon, day] = difference | test._asdict()
     columns = ("n", "difference", "statistic", "p_value", "p_better")
-    return _indexed(table, columns, forecasts).droplevel("model")
+    return indexed(table, columns, forecasts).droplevel("model")
 
 
 def confidence_table(forecasts: pd.DataFrame, score: str, level: float, seed: int) -> pd.DataFrame:
@@ -87,7 +87,7 @@ def confidence_table(forecasts: pd.DataFrame, score: str, level: float, seed: in
                 "p_value": p_value,
                 "in_set": not p_value <= 1 - level,  # too short a sample rejects nothing
             }
-    return _indexed(table, ("n", score, "p_value", "in_set"), forecasts)
+    return indexed(table, ("n", score, "p_value", "in_set"), forecasts)
 
 
 def _absolute(rows: pd.DataFrame) -> dict[str, float]:
@@ -109,7 +109,7 @@ def _relative(rows: pd.DataFrame, benchmark: pd.DataFrame, horizon: int) -> dict
     scores = {}
     for score in ("rmse", "mae", "crps", "log_score"):
         own, other = losses(rows, score), losses(benchmark, score)
-        scores[f"p_{score}"] = diebold_mariano(own, other, steps=_steps(horizon, rows)).p_better
+        scores[f"p_{score}"] = diebold_mariano(own, other, steps=steps_ahead(horizon, rows)).p_better
         if score == "log_score":  # it can be negative, so a ratio would mislead
             scores["log_score_difference"] = own.mean() - other.mean()
         else:
@@ -118,7 +118,7 @@ def _relative(rows: pd.DataFrame, benchmark: pd.DataFrame, horizon: int) -> dict
     return scores
 
 
-def _steps(horizon: int, rows: pd.DataFrame) -> int:
+def steps_ahead(horizon: int, rows: pd.DataFrame) -> int:
     """Periods from the last outcome to the forecast, if a period's figure comes out in the second
     month after it. Errors that many periods apart no longer overlap."""
     months = Calendar.of(rows["period"].iloc[0]).months
@@ -134,7 +134,7 @@ def _uniformity_p_value(pit: np.ndarray) -> float:
     return float(kstest(pit, "uniform").pvalue)
 
 
-def _indexed(
+def indexed(
     table: dict[tuple[str, int, int], Any], columns: Sequence[str], forecasts: pd.DataFrame
 ) -> pd.DataFrame:
     """Models in the order given, then by date; `day` is a level only if there are several."""

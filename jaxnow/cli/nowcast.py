@@ -34,6 +34,9 @@ def nowcast(
     contributions: Annotated[
         bool, Option("--contributions", help="Add each series' contribution to the level of the forecasts.")
     ] = False,
+    without_groups: Annotated[
+        bool, Option("--without-groups", help="Add the nowcast as each group of series is left out.")
+    ] = False,
     as_json: options.Json = False,
     *,
     reading: DataFlags,
@@ -50,9 +53,13 @@ def nowcast(
         dataset = dataset.looking_ahead(ahead).assuming(_conditions(condition or []))
         result = dataclasses.replace(chosen.fit(dataset), model=model)
         if contributions:
-            from jaxnow.analysis.contributions import with_contributions
+            from jaxnow.analysis import contributions as levels
 
-            result = with_contributions(result, dataset, chosen)
+            result = result.showing(levels.TABLE, levels.contributions(dataset, chosen))
+        if without_groups:
+            from jaxnow.analysis.sensitivity import with_groups_left_out
+
+            result = with_groups_left_out(result, dataset, chosen)
         console.notes(result.notes)
         if as_json:
             console.show_json(result.to_dict())

@@ -6,6 +6,7 @@ import pandas as pd
 from jaxnow.analysis.backtest import Backtest
 from jaxnow.analysis.backtest.schedule import horizon_of
 from jaxnow.analysis.backtest.summary import STARS, readable_scores
+from jaxnow.analysis.common_sample import variants_among
 from jaxnow.files import digest
 from jaxnow.mcmc.origins import convergence_by_origin
 from jaxnow.report.content import Fact, Report, Table, as_text, facts_table, headed
@@ -18,6 +19,22 @@ from jaxnow.results.summary import decimals
 _ROWS_UNFOLDED = 48
 _FAILURES_SHOWN = 50
 _CONFIDENCE = 0.9
+_TEST_HEADINGS = {
+    "model": "Model",
+    "horizon": "Horizon",
+    "day": "Day",
+    "p_bias": "Bias",
+    "p_efficiency": "Efficiency",
+    "p_direction": "Direction",
+    "p_coverage": "Coverage",
+    "p_clark_west": "Clark-West",
+    "p_giacomini_white": "Giacomini-White",
+    "p_fluctuation": "Fluctuation",
+}
+_AGAINST_BENCHMARK = (
+    " The last three compare with {}: a gain over it if it is nested in the model, a gain or loss that was "
+    "predictable, and one in any stretch of the sample."
+)
 
 
 def backtest_report(backtest: Backtest) -> Report:
@@ -39,6 +56,7 @@ def backtest_report(backtest: Backtest) -> Report:
         report.headline = _headline(backtest, scores, slot)
         _add_comparison(report, backtest, scores)
         report.add("Track record", plots.track(backtest, slot), plots.errors(backtest, slot))
+        _add_tests(report, backtest, slot)
     for model in model_space.averaged_models(backtest)[:1]:
         slot = choose_slot(backtest, model)
         report.add("The model space", *(draw(backtest, slot) for draw in model_space.PLOTS.values()))
@@ -135,6 +153,24 @@ def _add_comparison(report: Report, backtest: Backtest, scores: pd.DataFrame) ->
     figure = plots.scores(backtest) if len(scores) > 1 else None
     report.add(
         "Model comparison", figure, _score_table(backtest, scores, "Scores by horizon"), _legend(backtest)
+    )
+
+
+def _add_tests(report: Report, backtest: Backtest, slot: Slot) -> None:
+    models = [name for name in backtest.models if name not in variants_among(backtest.models)]
+    tests = backtest.tests(backtest.benchmark, models=models)
+    if tests["p_efficiency"].isna().all() and tests["p_coverage"].isna().all():
+        return
+    report.sheets["tests"] = tests
+    cells = tests.reset_index()
+    cells = cells[[name for name in _TEST_HEADINGS if name in cells]].dropna(axis=1, how="all")
+    report.add(
+        "Tests of the record",
+        "The figures are p-values: a small one speaks against no bias, against an efficient forecast "
+        "(Mincer-Zarnowitz), against chance in the direction of change, and against a right 90% band."
+        + (_AGAINST_BENCHMARK.format(backtest.benchmark) if "p_clark_west" in cells else ""),
+        Table(as_text(cells).rename(columns=_TEST_HEADINGS), "Tests", folded=len(cells) > _ROWS_UNFOLDED),
+        plots.fluctuation(backtest, slot) if plots.fluctuation_of(backtest, slot) else None,
     )
 
 

@@ -1,7 +1,7 @@
 """What a model returns."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,7 @@ from jaxnow.results.growth import growth_table, quarterly_averages
 from jaxnow.results.parts import QUANTILES, Predictive, Variable, forecast_table
 from jaxnow.results.posterior import to_arviz
 from jaxnow.results.responses import ResponseDraws
-from jaxnow.results.summary import Summary, as_json
+from jaxnow.results.summary import Summary, as_json, jsonable
 from jaxnow.results.units import is_growth, units
 
 if TYPE_CHECKING:
@@ -160,6 +160,12 @@ class Result(Estimate):
                 "(dfm, two-step-dfm, tvp-dfm and sparse) give them."
             )
         return self.responses.table(QUANTILES, horizon, shocks, series, cumulative)
+
+    def showing(self, name: str, table: pd.DataFrame) -> "Result":
+        """This result with one more table, which its summary, JSON and report show."""
+        shown = [*self.details.get("shown_tables", ()), name]
+        details = {**self.details, name: jsonable(table.to_dict()), "shown_tables": shown}
+        return replace(self, tables={**self.tables, name: table}, details=details)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

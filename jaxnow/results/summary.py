@@ -25,6 +25,7 @@ _TABLE_TITLES = {
     "growth": "Growth, %",
     "quarterly_average": "Quarterly average",
     "contributions": "Contribution",
+    "without_groups": "Left out",
     "series_contributions": "Contribution",
 }
 

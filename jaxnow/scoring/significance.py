@@ -36,16 +36,24 @@ def diebold_mariano(
     if lags is None:
         lags = max(steps - 1, int(np.ceil(size ** (1 / 3))))
     correction = np.sqrt((size + 1 - 2 * steps + steps * (steps - 1) / size) / size)
-    statistic = correction * difference.mean() / np.sqrt(_newey_west(difference, lags) / size)
+    variance = long_run_covariance((difference - difference.mean())[:, None], lags).item()
+    statistic = correction * difference.mean() / np.sqrt(variance / size)
     p_value = 2 * stdtr(size - 1, -abs(statistic))
     return DieboldMariano(float(statistic), float(p_value), float(stdtr(size - 1, statistic)))
 
 
-def _newey_west(values: NDArray[np.float64], lags: int) -> float:
-    centred = values - values.mean()
-    autocovariances = np.correlate(centred, centred, "full")[values.size - 1 :] / values.size
-    bartlett = np.clip(1 - np.arange(values.size) / (lags + 1), 0, None)
-    return float(2 * bartlett @ autocovariances - autocovariances[0])
+def overlap_lags(steps: int) -> int:
+    """Newey-West lags for errors `steps` periods ahead: twice their overlap, as the weights decline."""
+    return 2 * (steps - 1)
+
+
+def long_run_covariance(moments: NDArray[np.float64], lags: int) -> NDArray[np.float64]:
+    """Newey and West's estimate for the columns of `moments` [time, moment], taken to have mean zero."""
+    total = moments.T @ moments
+    for lag in range(1, min(lags, len(moments) - 1) + 1):
+        products = moments[lag:].T @ moments[:-lag]
+        total = total + (1 - lag / (lags + 1)) * (products + products.T)
+    return total / len(moments)
 
 
 def model_confidence_set(

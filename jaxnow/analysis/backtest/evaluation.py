@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jaxnow.analysis import common_sample, score_tables
+from jaxnow.analysis import common_sample, record_tests, score_tables
 from jaxnow.analysis.backtest.folder import Folder
 from jaxnow.analysis.backtest.outside import aligned, read_outside
 from jaxnow.analysis.backtest.reading import flattened, read_tables, row_name, write_tables
@@ -156,6 +156,16 @@ class Backtest:
         filters["models"] = _joined(filters.get("models"), relative_to)
         return score_tables.score_table(self.select(**filters), relative_to)
 
+    def tests(self, relative_to: str | None = None, **filters: Any) -> pd.DataFrame:
+        """Tests of bias, efficiency (Mincer-Zarnowitz), direction and coverage, by model and horizon.
+
+        `relative_to` names a benchmark, and adds the Clark-West, Giacomini-White and fluctuation tests.
+        """
+        if relative_to is not None:
+            _known(relative_to, self.models, "model")
+        filters["models"] = _joined(filters.get("models"), relative_to)
+        return record_tests.table_of_tests(self.select(**filters), relative_to)
+
     def lost_periods(self, **filters: Any) -> pd.DataFrame:
         """The periods that the scores leave out: which model lacks a forecast, at which horizon, and why.
 
@@ -255,7 +265,7 @@ class Backtest:
         }
 
     def plot(self, kind: str = "track", **options: Any) -> "Figure":
-        """Draw `track`, `scores`, `errors`, `pit`, `model-density`, `model-size` or `inclusion`."""
+        """Draw `track`, `scores`, `errors`, `pit`, `fluctuation`, or one of a model space."""
         return plot_registry.draw("backtest", self, kind, **options)
 
     def save(self, folder: StrPath) -> Path:

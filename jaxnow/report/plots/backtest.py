@@ -7,13 +7,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxnow.analysis.backtest import Backtest
-from jaxnow.analysis.common_sample import common_origins
-from jaxnow.analysis.score_tables import LOSSES, losses
+from jaxnow.analysis.common_sample import common_origins, paired
+from jaxnow.analysis.score_tables import LOSSES, losses, steps_ahead
 from jaxnow.errors import OptionError, nearest
 from jaxnow.report.plots import model_space
 from jaxnow.report.plots.slots import Slot, choose_slot
 from jaxnow.report.plots.style import BLUE, GREY, INK, PALETTE, literal, new_figure
 from jaxnow.report.plots.timeline import label_periods, legend_below
+from jaxnow.scoring import rivalry
 
 _PIT_BINS = 10
 _DASHES = ("-", "--", ":", "-.")
@@ -30,7 +31,7 @@ def plot(
     day: int | None = None,
     score: str = "rmse",
 ) -> Figure:
-    kinds = {"track": track, "errors": errors, "pit": pit, **model_space.PLOTS}
+    kinds = {"track": track, "errors": errors, "pit": pit, "fluctuation": fluctuation, **model_space.PLOTS}
     if kind == "scores":
         return scores(backtest, score)
     if kind not in kinds:
@@ -101,6 +102,34 @@ def errors(backtest: Backtest, slot: Slot) -> Figure:
     label_periods(axes, backtest.calendar)
     legend_below(figure, axes)
     return figure
+
+
+def fluctuation(backtest: Backtest, slot: Slot) -> Figure:
+    """Giacomini and Rossi's path of relative accuracy, with the bounds that equal accuracy would keep to."""
+    found = fluctuation_of(backtest, slot)
+    if found is None:
+        raise OptionError("The plot fluctuation needs a model and a benchmark that share 8 outcomes or more.")
+    periods, test = found
+    figure, axes = new_figure(
+        f"{slot.model} against {backtest.benchmark}, {slot.when}", backtest.label, size=(8, 3)
+    )
+    axes.axhspan(-test.critical, test.critical, color=GREY, alpha=0.15, lw=0, label="Equal accuracy, 95%")
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.plot(periods[-len(test.path) :], test.path, color=BLUE, label="Window that ends here")
+    axes.set_ylabel("Excess loss (below 0 is better)", fontsize=9)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9)
+    label_periods(axes, backtest.calendar)
+    return figure
+
+
+def fluctuation_of(backtest: Backtest, slot: Slot) -> tuple[np.ndarray, rivalry.Fluctuation] | None:
+    models = dict(common_origins(backtest.select())).get((slot.horizon, slot.day), {})
+    if slot.model not in models or backtest.benchmark not in models:
+        return None
+    own, other = paired(models[slot.model], models[backtest.benchmark])
+    steps = steps_ahead(slot.horizon, models[slot.model])
+    test = rivalry.fluctuation(losses(own, "rmse"), losses(other, "rmse"), steps)
+    return (pd.PeriodIndex(own["period"]).asi8, test) if len(test.path) else None
 
 
 def pit(backtest: Backtest, slot: Slot) -> Figure:
