@@ -8,7 +8,7 @@ from importlib import import_module
 from benchmarks.harness import Measurement, MissingDataError
 from jaxnow.runtime.overview import describe, overview
 
-QUICK = ("dma", "first_run", "news", "backtest", "midas", "dfm", "sparse", "var", "reading")
+QUICK = ("dma", "first_run", "news", "backtest", "midas", "dfm", "sparse", "var", "reading", "seasonal")
 SLOW = ("scale", "precision")
 
 
