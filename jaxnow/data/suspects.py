@@ -27,7 +27,9 @@ from jaxnow.data.transforms import lags_needed
 LOCKDOWN_MONTHS = range(602, 606)
 _ON_THE_YEAR = ("yoy", "diff_year")
 _ENOUGH_WITNESSES = 50
-_UNSETTLED = 3.0
+_NEAR_THE_BASE = 20
+# In a series' large changes.
+_CALM, _UNSETTLED = 2.0, 3.0
 _SHARE_UNSETTLED = 0.2
 
 
@@ -99,9 +101,7 @@ def _search(members: Mapping[str, Member]) -> Iterator[Suspect]:
             cells = tuple(periods[misprint.first : misprint.stop].tolist())
             months = _months(cells[0], members[name].frequency)
             wrong[name].update(cells)
-            if not _is_event(
-                misprint, months, partial(_moves_of_others, name, months, members, comparable, found)
-            ):
+            if not _is_event(misprint, months, partial(_company, name, months, members, comparable, found)):
                 written = float(observed[name][1][observed[name][0].searchsorted(cells[0])])
                 beside = misprint.expected * (written / values[misprint.first] if written else 1)
                 yield Suspect(name, misprint.kind, cells, written, float(beside))
@@ -129,45 +129,69 @@ def _months(period: int, frequency: str) -> range:
     return range(int(period) * MONTHS_IN[frequency], (int(period) + 1) * MONTHS_IN[frequency])
 
 
-def _moves_of_others(
+class _Company(NamedTuple):
+    """What the other series did in the months of a misprint.
+
+    Attributes:
+        sizes: the largest change of each that has no misprint there, in its own large changes.
+        jumps: `[series, 2]`, the values before and after, of those that jump too.
+        target_is_calm: whether the target is known for those months, and did not move unusually.
+    """
+
+    sizes: Floats
+    jumps: Floats
+    target_is_calm: bool
+
+    @property
+    def gathers_at_100(self) -> bool:
+        """Indices on a new base all come to lie near 100, wherever they were. In a collapse they do not."""
+        if len(self.jumps) < 2 or self.jumps.min() <= 0:
+            return False
+        before, after = np.ptp(np.log(self.jumps), axis=0)
+        return bool(after < before / 2 and (np.abs(self.jumps[:, 1] - 100) < _NEAR_THE_BASE).all())
+
+
+def _company(
     name: str,
     months: range,
     members: Mapping[str, Member],
     observed: Mapping[str, tuple[Ints, Floats]],
     found: Mapping[str, list[Misprint]],
-) -> tuple[Floats, int]:
-    """The other series' largest changes in `months`, in their own large ones, and how many jump too.
-
-    A series with an exact error there says nothing about the economy, and is passed over.
-    """
-    sizes, jumps = [], 0
+) -> _Company:
+    """A series with an exact error in `months` says nothing about the economy, and is passed over."""
     # A few dozen series show the state of the economy as well as hundreds do.
-    for other, (periods, values) in list(observed.items())[:: len(observed) // _ENOUGH_WITNESSES + 1]:
-        step = MONTHS_IN[members[other].frequency]
+    asked = list(members)[:: len(members) // _ENOUGH_WITNESSES + 1]
+    sizes, jumps, target_is_calm = [], [], False
+    for other in dict.fromkeys([*asked, *(other for other in members if members[other].is_target)]):
+        (periods, values), step = observed[other], MONTHS_IN[members[other].frequency]
         first, stop = periods.searchsorted([months[0] // step, months[-1] // step + 1])
         if other == name or first == stop or first == 0:
             continue
         here = [misprint for misprint in found[other] if misprint.first < stop and first <= misprint.stop]
-        if here:
-            jumps += not any(misprint.exact for misprint in here)
-        elif (changes := misprints.relative_changes(values)) is not None:
+        if here and not any(misprint.exact for misprint in here):
+            jumps.append((here[0].expected, values[here[0].first]))
+        elif not here and (changes := misprints.relative_changes(values)) is not None:
             sizes.append(np.abs(changes[first - 1 : stop - 1]).max())
-    return np.array(sizes), jumps
+            # A fall late in a quarter shows mostly in the next.
+            target_is_calm |= members[other].is_target and np.abs(changes[first - 1 : stop]).max() < _CALM
+    return _Company(np.array(sizes), np.reshape(jumps, (-1, 2)), bool(target_is_calm))
 
 
-def _is_event(misprint: Misprint, months: range, others: Callable[[], tuple[Floats, int]]) -> bool:
+def _is_event(misprint: Misprint, months: range, company: Callable[[], _Company]) -> bool:
     """Whether the rest of the economy bears out a value that looks wrong by itself."""
     in_lockdown = months[0] <= LOCKDOWN_MONTHS[-1] and LOCKDOWN_MONTHS[0] <= months[-1]
     if misprint.exact != in_lockdown:
         return in_lockdown
-    sizes, jumps = others()
-    unsettled = int((sizes > _UNSETTLED).sum())
-    calm = len(sizes) >= 2 and unsettled < _SHARE_UNSETTLED * len(sizes)
+    others = company()
+    count, unsettled = len(others.sizes), int((others.sizes > _UNSETTLED).sum())
+    calm = count >= 2 and unsettled < _SHARE_UNSETTLED * count
     if in_lockdown:
         undone = misprint.kind == "decimal point" and misprint.confirmed
         return not (undone or (calm and not unsettled))
-    if jumps > len(sizes):
-        return True
+    if misprint.kind == "rebasing" and others.gathers_at_100:
+        return False
+    if len(others.jumps) > count:
+        return not others.target_is_calm
     if misprint.kind == "rebasing" and not misprint.confirmed:
         return not calm
-    return unsettled >= max(2, _SHARE_UNSETTLED * len(sizes))
+    return unsettled >= max(2, _SHARE_UNSETTLED * count)

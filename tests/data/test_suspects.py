@@ -82,6 +82,17 @@ def test_a_change_of_base_is_found(names, month, ratio):
         assert found(frame) == {(name, "rebasing", month) for name in names}
 
 
+@pytest.mark.parametrize("month", ["2015-02", "2019-08"])
+def test_a_new_base_for_every_index_is_found_by_the_calm_target_or_the_gathering_at_100(month):
+    for seed in range(4):
+        frame, names = economy(seed), list("abcdef")
+        frame[names] *= np.linspace(1.3, 2.2, 6)
+        frame.loc[month:, names] *= (
+            0.7 if month < "2019" else 100 / frame.loc["2018-01":"2018-12", names].mean()
+        )
+        assert found(frame) == {(name, "rebasing", month) for name in names}
+
+
 def test_errors_in_the_target_in_growth_rates_and_in_totals_for_the_year():
     frame = economy(0, digits=4)
     frame["rate"] = (100 * frame.a.pct_change()).round(3)
