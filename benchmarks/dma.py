@@ -11,7 +11,7 @@ import jaxnow as jn
 from benchmarks import reference
 from benchmarks.harness import Measurement, MissingDataError, data_folder, seconds, whole_process
 from jaxnow.models.tvp.batch import forecast_models
-from jaxnow.models.tvp.inputs import Inputs
+from jaxnow.models.tvp.inputs import TVPInputs
 from jaxnow.models.tvp.space import model_space
 from jaxnow.runtime import session
 
@@ -73,15 +73,15 @@ def run() -> list[Measurement]:
     )
     plain = float(np.median(times + numpy_fits(chosen[BASELINE_FITS // 2 : BASELINE_FITS])))
     inputs, members = (
-        Inputs(model.prepare(data), data.names, model.lags),
+        TVPInputs(model.prepare(data), data.names, model.factors, model.lags),
         space.members[np.sort(chosen[:KERNEL_FITS])],
     )
     kernel = {}
     for precision in (64, 32):
         with jn.settings(precision=precision, progress=False):
-            kernel[precision] = seconds(
-                lambda: forecast_models(inputs, members, model.decays, 3, periods), 1
-            ) / len(members)
+            kernel[precision] = seconds(lambda: forecast_models([inputs], members, model.decays), 1) / len(
+                members
+            )
     work, peak = operations(len(frame), space.masks.sum(1).mean()), peak_operations()
     baseline, name = f"plain NumPy, {1e3 * plain:.0f} ms a model", f"dma, {len(space):,} models"
     return [

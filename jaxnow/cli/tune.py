@@ -19,6 +19,9 @@ def tune(
     loss: Annotated[
         str, Option(metavar="mad|rmse", help="What to minimise, averaged over horizons.")
     ] = "mad",
+    refine: Annotated[
+        int, Option(metavar="STEPS", help="Gradient steps from the grid's best point, such as 20.")
+    ] = 0,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write the whole grid to tuning.csv here.")
     ] = None,
@@ -38,11 +41,12 @@ def tune(
     with fitting.running():
         tuning = tune(
             reading.load(data, as_of),
-            parse_model(model, fitting.seed),  # type: ignore[arg-type]
+            parse_model(model, fitting.seed),
             start,
             end,
             **origins.arguments,
             loss=loss.lower(),
+            refine=refine,
         )
     console.present(tuning, as_json, tuning.notes)
     if out is not None:

@@ -10,10 +10,12 @@ from scipy import special, stats
 import jaxnow as jn
 from benchmarks import reference
 from jaxnow import cache
-from jaxnow.models.tvp import dma, group
+from jaxnow.models.tvp import batch, dma
 from jaxnow.models.tvp.batch import forecast_models
-from jaxnow.models.tvp.inputs import Inputs, groups, member_slots
+from jaxnow.models.tvp.group import GroupComparison
+from jaxnow.models.tvp.inputs import TVPInputs, member_slots
 from jaxnow.models.tvp.space import model_space
+from jaxnow.runtime.batches import wide_mapping
 from tests.support import assert_lowers, factor_economy, load_economy
 
 CORE = ["gdp", "x0", "x1", "x2"]
@@ -30,7 +32,7 @@ def counted_fits(monkeypatch, tmp_path):
     dates = []
 
     def counting(inputs, *rest):
-        dates.append(inputs.panel.data.date)
+        dates.extend(one.panel.data.date for one in inputs)
         return forecast_models(inputs, *rest)
 
     monkeypatch.setenv("JAXNOW_CACHE_DIR", str(tmp_path))
@@ -88,14 +90,15 @@ def test_history_as_a_first_quarter(economy):
 def test_a_model_whose_series_end_early_equals_that_model_alone(economy):
     data, names = economy.as_of("2014-01-07"), ["gdp", "x1", "x2", "x5"]
     assert data.frame[names].last_valid_index() < data.frame.index[-1]
-    inputs = Inputs(jn.DMA().prepare(data), data.names, 5)
+    inputs = TVPInputs(jn.DMA().prepare(data), data.names, 3, 5)
     members = member_slots(np.array([np.isin(data.names, names), np.ones(7, bool)]), inputs.target)
-    means, sds = forecast_models(inputs, members, jn.DMA().decays, 3, list(data.periods))
+    means, sds = forecast_models([inputs], members, jn.DMA().decays)[0]
     np.testing.assert_allclose(np.c_[means[:, 0], sds[:, 0]], alone(data, names), atol=1e-8)
 
 
 def test_a_filter_that_has_not_forgotten_its_start_runs_over_the_whole_sample(economy, monkeypatch):
-    monkeypatch.setattr(group, "_RECENT_MONTHS", 3)
+    monkeypatch.setattr(batch, "_RECENT_MONTHS", 1)
+    monkeypatch.setattr(batch, "_WINDOW_STEP", 1)
     found = jn.DMA(history=0, factors=1, lags=2).fit(economy.with_core(economy.monthly)).forecasts
     wanted = reference.forecast(economy.frame, ["gdp"], "gdp", list(economy.periods), k=1, p=2)
     np.testing.assert_allclose(found[["mean", "sd"]], wanted, atol=1e-9)
@@ -104,9 +107,9 @@ def test_a_filter_that_has_not_forgotten_its_start_runs_over_the_whole_sample(ec
 def test_as_many_factors_as_series_on_a_long_sample():
     data = load_economy(*factor_economy(months=340))
     names = ["gdp", "x0", "x1"]
-    inputs = Inputs(jn.DMA().prepare(data), data.names, 5)
+    inputs = TVPInputs(jn.DMA().prepare(data), data.names, 3, 5)
     members = member_slots(np.isin(data.names, names)[None], inputs.target)
-    found = forecast_models(inputs, members, jn.DMA().decays, 3, list(data.periods))
+    found = forecast_models([inputs], members, jn.DMA().decays)[0]
     np.testing.assert_allclose(np.hstack(found), alone(data, names), atol=1e-6)
 
 
@@ -205,17 +208,13 @@ def test_bad_options_are_named(economy, text, message):
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_kernels_lower_for_accelerators(economy, dtype):
-    from jaxnow.runtime.batches import wide_mapping
-
-    inputs = Inputs(jn.DMA().prepare(economy), economy.names, 5)
-    sample = jax.tree.map(
-        lambda a: a.astype(dtype) if a.dtype.kind == "f" else a, inputs.sample(economy.periods)
-    )
-    batch = groups(member_slots(np.ones((16, 7), bool), inputs.target), jn.DMA().decays, dtype)
+    inputs = TVPInputs(jn.DMA().prepare(economy), economy.names, 3, 5)
+    members = member_slots(np.ones((16, 7), bool), inputs.target)
+    program, items, samples = batch.forecast_program([inputs, inputs], members, jn.DMA().decays, dtype)
     with wide_mapping():
-        forecasts = jax.vmap(group.Forecasts(3, 5), (0, None))
-        assert_lowers(forecasts, batch, sample)
-        assert jax.eval_shape(forecasts, batch, sample)[0].dtype == dtype
+        forecasts = jax.vmap(program, (0, None))
+        assert_lowers(forecasts, items, samples)
+        assert jax.eval_shape(forecasts, items, samples)[0].dtype == dtype
         if dtype == np.float64:
-            compare = jax.vmap(group.Comparison(3, 5), (0, None))
-            assert_lowers(compare, (batch, np.ones((2, 8))), (sample, np.stack([sample.observed] * 2)))
+            compare, sample = jax.vmap(GroupComparison(inputs.structure), (0, None)), inputs.sample()
+            assert_lowers(compare, (items[0], np.ones((4, 8))), (sample, np.stack([sample.observed] * 2)))

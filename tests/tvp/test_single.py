@@ -6,7 +6,7 @@ import jaxnow as jn
 from benchmarks import reference
 from jaxnow.data.panel import build_panel
 from jaxnow.models.tvp.batch import forecast_models
-from jaxnow.models.tvp.inputs import Inputs, member_slots
+from jaxnow.models.tvp.inputs import TVPInputs, member_slots
 from tests.support import factor_economy, load_economy
 
 KAPPAS = ["kappa_m", "kappa_q", "kappa_c"]
@@ -26,9 +26,9 @@ def test_every_reference_row_alone_and_in_a_batch(shared_data):
         found = model.fit(data.select(names)).forecasts.loc[periods, ["mean", "sd"]]
         np.testing.assert_allclose(found, wanted[["mean", "sd"]], atol=1e-6, rtol=0)
         if factors == 3:
-            inputs = Inputs(build_panel(data), data.names, lags)
+            inputs = TVPInputs(build_panel(data), data.names, factors, lags)
             members = member_slots(np.isin(data.names, names)[None], inputs.target)
-            found = forecast_models(inputs, members, model.decays, factors, list(periods))
+            found = forecast_models([inputs], members, model.decays)[0][:, data.periods.get_indexer(periods)]
             np.testing.assert_allclose(np.hstack(found), wanted[["mean", "sd"]], atol=1e-6, rtol=0)
 
 

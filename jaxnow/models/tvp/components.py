@@ -7,34 +7,48 @@ each is then an eigenvector times its eigenvalue. Unlike a LAPACK call, it runs 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
 from jaxnow.kernels.small import fusion_barrier
 from jaxnow.models.tvp.lanes import dot
 
-_MOST_SWEEPS = 30
+MOST_SWEEPS = 30
 
 
-def components(filled: Array, gram: Array, members: Array, months: Array, count: int) -> Array:
-    """The first `count` components (T, count, lanes), of unit variance over each lane's `months`.
+def components(
+    filled: Float[Array, "months series"],
+    gram: Float[Array, "series series"],
+    members: Int[Array, "slots lanes"],
+    months: Float[Array, " lanes"],
+    count: int,
+    sweeps: int | None = None,
+) -> tuple[Float[Array, "months factors lanes"], Bool[Array, " lanes"]]:
+    """The first `count` components, of unit variance over each lane's `months`, and whether they converged.
 
-    `members` (an even number of slots, lanes) indexes the columns of `filled` (T, n); n marks an empty
-    slot. A lane whose series span fewer than `count` dimensions gets NaN.
+    `members` has an even number of slots, and the last series is the empty one. A lane whose series span
+    fewer than `count` dimensions gets NaN. `sweeps` fixes the loop's length, which is else as needed.
     """
-    size = len(gram)
+    size = len(gram) - 1
     inside = (members[:, None] == np.arange(size)[:, None]).any(0)
-    columns = jnp.moveaxis(jnp.pad(gram, ((0, 1), (0, 0)))[members], -1, 1) * inside
-    columns = _orthogonalised(columns / months)
+    columns = jnp.moveaxis(gram[:, :size][members], -1, 1) * inside
+    columns, unsettled = _orthogonalised(columns / months, sweeps)
     squares = dot(columns, columns, 1)
     order = jnp.arange(len(members))[:, None]
     ahead = (squares > squares[:, None]) | ((squares == squares[:, None]) & (order < order[:, None]))
     chosen = (ahead.sum(1) == np.arange(count)[:, None, None]).astype(columns.dtype)
-    values = jnp.sqrt(dot(chosen, squares[None], 1))
-    values = jnp.where(values > 1000 * jnp.finfo(values.dtype).eps * values[0], values, jnp.nan)
+    values = full_rank(jnp.sqrt(dot(chosen, squares[None], 1)))
     weights = dot(chosen[:, :, None], columns[None], 1) * (lax.rsqrt(values) / values)[:, None]
-    return jnp.einsum("tn,knl->tkl", filled, weights)
+    return jnp.einsum("tn,knl->tkl", filled[:, :size], weights), ~unsettled
 
 
-def _orthogonalised(columns: Array) -> Array:
+def full_rank(eigenvalues: Array) -> Array:
+    """Descending eigenvalues, with NaN for any that is zero up to rounding."""
+    return jnp.where(
+        eigenvalues > 1000 * jnp.finfo(eigenvalues.dtype).eps * eigenvalues[0], eigenvalues, jnp.nan
+    )
+
+
+def _orthogonalised(columns: Array, sweeps: int | None) -> tuple[Array, Array]:
     """Rotate (slots, n, lanes) in round-robin order: every round pairs all the columns at once."""
     half, eps = len(columns) // 2, jnp.finfo(columns.dtype).eps
     ring = [*range(1, half), *range(2 * half - 1, half - 1, -1)]
@@ -62,6 +76,9 @@ def _orthogonalised(columns: Array) -> Array:
         blank = jnp.zeros((half, columns.shape[-1]), columns.dtype)
         columns, worst = lax.fori_loop(0, 2 * half - 1, play, (columns, blank))
         # Convergence is quadratic, so a sweep that meets only small angles leaves none.
-        return columns, (worst > 1000 * eps).any() & (done < _MOST_SWEEPS), done + 1
+        return columns, (worst > 1000 * eps).any(0), done + 1
 
-    return lax.while_loop(lambda state: state[1], sweep, (columns, jnp.array(True), jnp.array(1)))[0]
+    start = columns, jnp.ones(columns.shape[-1], bool), jnp.array(0)
+    if sweeps is not None:
+        return lax.fori_loop(0, sweeps, lambda _, state: sweep(state), start)[:2]
+    return lax.while_loop(lambda state: state[1].any() & (state[2] < MOST_SWEEPS), sweep, start)[:2]

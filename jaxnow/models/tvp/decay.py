@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
-from jaxnow.kernels import Values
 
-
-class Decay(NamedTuple):
+class DecayFactors(NamedTuple):
     """One value a lane."""
 
-    monthly: Values  # κ1M = κ2: variances of monthly series and of the factors' shocks
-    quarterly: Values  # κ1Q: variances of quarterly series
-    coefficients: Values  # κ3 = κ4: loadings of monthly series and the factors' VAR
+    kappa_m: Float[Array, "*lanes"]  # κ1M = κ2: variances of monthly series and of the factors' shocks
+    kappa_q: Float[Array, "*lanes"]  # κ1Q: variances of quarterly and annual series
+    kappa_c: Float[Array, "*lanes"]  # κ3 = κ4: loadings of monthly series and the factors' VAR
 
 
 def newest_weight(kappa: Array, count: Array) -> Array:

@@ -1,13 +1,14 @@
 """`dma`: dynamic model averaging over TVP-MF-DFMs that differ in their series."""
 
+import contextlib
 import re
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from jaxnow.cache import Arrays
+from jaxnow.cache import Arrays, lookup
 from jaxnow.combine.likelihood import add_outcome, normalised
 from jaxnow.core.cached import fit_key, kept_under
 from jaxnow.core.track_record import HISTORY_OPTIONS, TrackedModel
@@ -15,41 +16,69 @@ from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel, build_panel
 from jaxnow.errors import DataError, ModelError
 from jaxnow.models.tvp.batch import LinearAverage, forecast_models
-from jaxnow.models.tvp.findings import findings
-from jaxnow.models.tvp.inputs import Inputs
-from jaxnow.models.tvp.space import Space, model_space, most_correlated
+from jaxnow.models.tvp.findings import WeightedSpace, findings
+from jaxnow.models.tvp.inputs import TVPInputs
+from jaxnow.models.tvp.space import CORE_SERIES, MOST_MODELS, ModelSpace, model_space, most_correlated
 from jaxnow.models.tvp.specification import TimeVarying
 from jaxnow.results.result import Estimate, Result
+from jaxnow.runtime.batches import is_wide
 
 # These choose the model space and its weights, and leave the forecasts of a given space as they are.
 _NOT_IN_A_FORECAST = (*HISTORY_OPTIONS, "gamma", "models", "seed", "preselect", "preselect_leads")
-
-
-class Weighted(NamedTuple):
-    """A model space on one date. Arrays lead with the period and end with the model."""
-
-    space: Space
-    means: np.ndarray
-    sds: np.ndarray
-    weights: np.ndarray
-    scored: list[int]
-    notes: list[str]
+_FIRST_PERIOD = r"[12]\d{3}(-?[Qq][1-4]|-0[1-9]|-1[0-2])?"
+_YEARS = range(1800, 2200)
+# A space this large fills an accelerator on one date.
+_WIDE_ENOUGH = 2**17
 
 
 @dataclass(frozen=True, kw_only=True)
 class DMA(TimeVarying, TrackedModel):
-    """Every model holds the target and the core series, and its own subset of the others.
+    """Dynamic model averaging over factor models with time-varying parameters.
+
+    Every model holds the target and the core series, and its own subset of the others. Each is estimated
+    again on the data known 1, 2, ... periods ago, and forecasts at today's horizon. With p[j,a] the density
+    that model j then gave to the outcome of age a (0 for the newest), its weight is
+
+        log w[j] = Σ γ^(a + 1) log p[j,a] + constant
+
+    and the forecast is the mixture of the models' normal densities.
+
+    Each model is a `TVPDFM` (Eraslan and Schröder, 2019). For standardised series z and k factors f:
+
+        z[i,t] = λ[i,t]' (w[i,0] f[t] + w[i,1] f[t-1] + ...) + N(0, V[i,t])
+        f[t] = B[1,t] f[t-1] + ... + B[p,t] f[t-p] + N(0, Q[t])
+
+    The weights w are (1) for a monthly series, (1, 2, 3, 2, 1) / 3 for quarterly growth, and the like for
+    averages and for years. The loadings λ of monthly series and the coefficients B follow random walks.
+    Principal components stand in for f while `jaxnow.functional.tvp_regression` and `tvp_var` estimate λ, V,
+    B and Q. A Kalman smoother then gives f, and with it the forecast.
 
     Attributes:
-        models: "all", or at most this many, drawn at random with `seed`.
-        history: the record behind the weights, as a number of quarters or a first quarter ("2007Q1").
-        gamma: the factor by which a past forecast counts less each quarter.
+        factors: k, the number of factors. The default gives way where the smallest model has fewer series.
+        lags: p, the order of the factors' VAR, in months.
+        kappa_m: the decay of V for monthly series, and of Q (κ1M and κ2): the share of last month's
+            variance in this month's. With 1, a variance is a running mean.
+        kappa_q: the decay of V for quarterly and annual series (κ1Q), with each of their values.
+        kappa_c: the forgetting factor of λ and B (κ3 and κ4), by which their covariance is divided each
+            month. With 1 they are constant.
+        models: "all", or at most this many subsets, drawn at random with `seed`.
+        history: the track record behind the weights: a number of the target's periods, or a first period
+            such as "2007Q1", "2015-06" or 2007.
+        history_day: the day of the month of the past forecasts: "same" as today's, or 1 to 31. With a
+            fixed day, all the mornings of a month share one track record.
+        gamma: γ, by which a past forecast counts less with each period. With 1 it is Bayesian averaging.
+        preselect: keep this many indicators, chosen on the data known at the date; 0 keeps all.
+        preselect_leads: whether an indicator also scores for what it says of the period after.
+        exclude: periods to leave out of estimation and weights, as "2020-03..2020-09+2021Q1".
+        outliers: "auto" leaves out past outlier episodes like 2020; "none" keeps them, as the paper does.
+        seed: for the sample of models.
     """
 
     name: ClassVar[str] = "dma"
     takes_float32: ClassVar[bool] = True
     reweights: ClassVar[bool] = True
     tracked_tables: ClassVar[tuple[str, ...]] = ("inclusion", "model_density")
+    upper_limits: ClassVar[dict[str, float]] = {"models": 2**62}
 
     models: int | str = 4096
     history: int | str = 20
@@ -58,6 +87,8 @@ class DMA(TimeVarying, TrackedModel):
     preselect_leads: bool = True
 
     def __post_init__(self) -> None:
+        if self.history in _YEARS:
+            object.__setattr__(self, "history", str(int(self.history)))
         super().__post_init__()
         models, history = self.models, self.history
         self.require(
@@ -65,19 +96,23 @@ class DMA(TimeVarying, TrackedModel):
             f"models must be all or a positive count, not {models!r}.",
         )
         self.require(
-            re.fullmatch(r"[12]\d{3}-?[Qq][1-4]", history) if isinstance(history, str) else history >= 0,
-            f"history must be a number of quarters or a first quarter such as 2007Q1, not {history!r}.",
+            re.fullmatch(_FIRST_PERIOD, history) if isinstance(history, str) else history >= 0,
+            "history must be a number of periods, or a first quarter, month or year such as 2007Q1, 2015-06 "
+            f"or 2007, not {history!r}.",
         )
         self.require(0 < self.gamma <= 1, f"gamma must be above 0 and at most 1, not {self.gamma}.")
 
+    @property
+    def items_at_once(self) -> int:
+        return MOST_MODELS if isinstance(self.models, str) else self.models
+
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        return findings(panel.periods, *self.weigh(panel))
+        return findings(panel.periods, self.weigh(panel))
 
     def linear_forecast(self, panel: Panel, period: pd.Period) -> LinearAverage:
         weighted = self.weigh(panel)
-        shares = np.nan_to_num(weighted.weights[panel.periods.get_loc(period), 0])
-        inputs = Inputs(panel, weighted.space.names, self.lags)
-        return LinearAverage(inputs, weighted.space.members, shares, self.decays, self.factors, period)
+        shares, space = np.nan_to_num(weighted.weights[panel.periods.get_loc(period), 0]), weighted.space
+        return LinearAverage(self._inputs(space, panel), space.members, shares, self.decays, period)
 
     def at_old_weights(self, old: Panel, new: Dataset, period: pd.Period) -> float:
         """The forecast on `new` of the models of `old`, estimated again but weighted as before."""
@@ -87,33 +122,43 @@ class DMA(TimeVarying, TrackedModel):
         usable = ~np.isnan(shares + means)
         return float(np.average(means[usable], weights=shares[usable]))
 
-    def weigh(self, panel: Panel) -> Weighted:
-        """Run the model space today, and on the same day of each quarter of the history."""
+    def weigh(self, panel: Panel) -> WeightedSpace:
+        """Run the model space today, and on each date of the track record."""
         data, periods = panel.data, panel.periods
-        notes: list[str] = []
-        record = self.track_record(panel, self._quarters_back(periods))
-        space = self._space(panel, list(record.datasets.values()), notes)
-        outcomes = record.latest
-        if isinstance(self.history, str):
-            outcomes = outcomes[outcomes.index >= pd.Period(self.history, "Q")]
+        first = data.calendar.parse(self.history, "history") if isinstance(self.history, str) else None
+        record = self.track_record(
+            panel, int(self.history) if first is None else max((periods[-1] - first).n, 0)
+        )
+        since = [then for then in record.datasets.values() if first is None or then.date >= first.start_time]
+        space, notes = self._space(panel, since)
+        outcomes = record.latest if first is None else record.latest[record.latest.index >= first]
         dates = [back for back in record.scored(periods) if (periods - back).isin(outcomes.index).any()]
+        inputs = self._inputs(space, panel)
+        self._require_capacity(inputs, len(space))
 
+        room = len(inputs.months)
+        ready = self._together(space, [data, *(record.datasets[back] for back in dates)], room)
+
+        def forecasts(then: Dataset) -> Arrays:
+            return self._forecasts(space, then, room, ready.pop(then, None))
+
+        today = forecasts(data)
         scores, scored, replayed = [np.zeros((2, len(space)))] * len(periods), [0] * len(periods), 0
-        room = (periods[-1].asfreq("M", "end") - panel.frame.index[0]).n + 1
-        today = self._forecasts(space, data)
-        label = f"{len(space):,} models on {len(dates)} past dates"
-        for back, made in record.replay(lambda then: self._forecasts(space, then, room), dates, label):
+        for back, made in record.replay(
+            forecasts, dates, f"{len(space):,} models on {len(dates)} past dates"
+        ):
             then, replayed = record.datasets[back].periods, replayed + 1
             for i, period in enumerate(periods - back):
                 if period in outcomes.index and period in then:
                     scored[i] += 1
                     moments = (made[name][then.get_loc(period)] for name in ("means", "sds"))
-                    scores[i] = add_outcome(scores[i], *moments, outcomes[period], self.gamma ** scored[i])
+                    discounts = np.array([[self.gamma ** scored[i]], [1]])
+                    scores[i] = add_outcome(scores[i], *moments, outcomes[period], discounts)
 
         if missing := record.length - len(record.datasets) + len(dates) - replayed:
             notes.append(
-                f"The history is {missing} quarters shorter than asked: before that, the target or a core "
-                "series had no vintage or too short a sample."
+                f"The history is {missing} {data.calendar.noun}s shorter than asked: before that, the "
+                "target or a core series had no vintage or too short a sample."
             )
         logs = np.stack(scores)
         usable = np.isfinite(logs).all((0, 1)) & ~np.isnan(today["means"][0])
@@ -124,49 +169,80 @@ class DMA(TimeVarying, TrackedModel):
                 f"Dropped {(~usable).sum():,} of {len(space):,} models, whose numbers were not finite."
             )
         weights = np.where(usable, normalised(logs, usable), np.nan)
-        return Weighted(space, today["means"], today["sds"], weights, scored, notes)
+        return WeightedSpace(space, today["means"], today["sds"], weights, scored, notes)
 
-    def _quarters_back(self, periods: pd.PeriodIndex) -> int:
-        if isinstance(self.history, str):
-            return max((periods[-1] - pd.Period(self.history, "Q")).n, 0)
-        return self.history
-
-    def _space(self, panel: Panel, past: list[Dataset], notes: list[str]) -> Space:
-        core = panel.core
+    def _space(self, panel: Panel, past: list[Dataset]) -> tuple[ModelSpace, list[str]]:
+        core, notes = panel.core, []
         if not core:
-            if isinstance(self.history, str):
-                past = [then for then in past if then.date >= pd.Period(self.history, "Q").start_time]
             early = self._first_usable(past[::-1]) or panel
-            core = most_correlated(early, tuple(name for name in panel.monthly if name in early.names))
+            core = most_correlated(early, panel.names, self.factors)
             notes.append(
                 f"No core series is named, so every model holds {', '.join(core) or 'only the target'}: the "
                 f"most correlated with {panel.target} in the data of {early.data.date:%Y-%m-%d}."
             )
-        self.require_series((panel.target, *core), "the smallest model", "name more core series")
-        return model_space(panel.names, panel.target, core, self.models, self.seed)
+        if "factors" in self.given_options:
+            self.require_series((panel.target, *core), "the smallest model", "name more core series")
+        space = model_space(panel.names, panel.target, core, self.models, self.seed)
+        if (factors := self._factors(space)) < self.factors:
+            notes.append(
+                f"The smallest model holds only {', '.join(space.fixed)}, so factors={factors} is used in "
+                f"place of {self.factors}."
+            )
+        if not set(panel.monthly) - {panel.target}:
+            notes.append("No indicator is monthly, so the months of the factors are interpolated.")
+        return space, notes
+
+    def _factors(self, space: ModelSpace) -> int:
+        """The default gives way where the smallest model has fewer series."""
+        return self.factors if self.factors <= len(space.fixed) else max(len(space.fixed) - 1, 1)
 
     def _first_usable(self, datasets: list[Dataset]) -> Panel | None:
         for data in datasets:
-            try:
-                panel = build_panel(data, self.exclude, self.outliers)
-            except DataError:
-                continue
-            if len(panel.monthly) >= min(3, len(data.monthly)):
-                return panel
+            with contextlib.suppress(DataError):
+                panel = self._unselected(data)
+                indicators = [set(some.monthly) - {data.target} for some in (panel, data)]
+                if len(indicators[0]) >= min(CORE_SERIES, len(indicators[1])):
+                    return panel
         return None
 
-    def _forecasts(self, space: Space, data: Dataset, room: int = 0) -> Arrays:
+    def _unselected(self, data: Dataset) -> Panel:
+        """A past date's models hold today's series, so it needs no preselection of its own."""
+        return build_panel(data, self.exclude, self.outlier_rules)
+
+    def _inputs(self, space: ModelSpace, panel: Panel, room: int = 0) -> TVPInputs:
+        return TVPInputs(panel, space.names, self._factors(space), self.lags, room)
+
+    def _key(self, space: ModelSpace, data: Dataset) -> str | None:
+        work = space.key, self._factors(space)
+        return fit_key("model space", self, data, *work, ignoring=_NOT_IN_A_FORECAST, replays=False)
+
+    def _together(self, space: ModelSpace, datasets: list[Dataset], room: int) -> dict[Dataset, np.ndarray]:
+        """On an accelerator, the forecasts of all dates that the cache lacks, from one program."""
+        if not is_wide() or len(space) >= _WIDE_ENOUGH:
+            return {}
+        dates = {}
+        for data in datasets:
+            if (key := self._key(space, data)) is None or lookup(key) is None:
+                with contextlib.suppress(DataError):
+                    dates[data] = self._inputs(space, self._unselected(data), room)
+        moments = forecast_models(list(dates.values()), space.members, self.decays) if dates else []
+        return dict(zip(dates, moments, strict=True))
+
+    def _forecasts(
+        self, space: ModelSpace, data: Dataset, room: int = 0, ready: np.ndarray | None = None
+    ) -> Arrays:
         """Every model's means and standard deviations for `data.periods`, from the cache if it has them."""
 
         def compute() -> Arrays:
-            inputs = Inputs(build_panel(data, self.exclude, self.outliers), space.names, self.lags, room)
-            means, sds = forecast_models(inputs, space.members, self.decays, self.factors, list(data.periods))
-            if np.isnan(means).all():
+            moments = ready
+            if moments is None:
+                inputs = self._inputs(space, self._unselected(data), room)
+                (moments,) = forecast_models([inputs], space.members, self.decays)
+            if np.isnan(moments).all():
                 raise self._all_lost(data)
-            return {"means": means, "sds": sds}
+            return {"means": moments[0], "sds": moments[1]}
 
-        key = fit_key("model space", self, data, space.key, ignoring=_NOT_IN_A_FORECAST, replays=False)
-        return kept_under(key, compute)
+        return kept_under(self._key(space, data), compute)
 
     def _all_lost(self, data: Dataset) -> ModelError:
         return ModelError(

@@ -1,9 +1,11 @@
 """What a weighted model space says: its averages, and which series carry the weight."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from jaxnow.models.tvp.space import Space
+from jaxnow.models.tvp.space import ModelSpace
 from jaxnow.results.distributions import Distribution, NormalMixture, normal
 from jaxnow.results.result import Estimate
 
@@ -11,16 +13,25 @@ _DENSITY_POINTS = 100
 _BEST_SHOWN = 10
 
 
-def findings(
-    periods: pd.PeriodIndex,
-    space: Space,
-    means: np.ndarray,
-    sds: np.ndarray,
-    weights: np.ndarray,
-    scored: list[int],
-    notes: list[str],
-) -> Estimate:
-    """`weights` is (periods, DMA or BMA, models), NaN for a dropped model. `scored` counts outcomes."""
+class WeightedSpace(NamedTuple):
+    """A model space on one date.
+
+    Attributes:
+        means, sds: (periods, models).
+        weights: (periods, DMA or BMA, models), NaN for a dropped model.
+        scored: for each period, the number of outcomes behind its weights.
+    """
+
+    space: ModelSpace
+    means: np.ndarray
+    sds: np.ndarray
+    weights: np.ndarray
+    scored: list[int]
+    notes: list[str]
+
+
+def findings(periods: pd.PeriodIndex, weighted: WeightedSpace) -> Estimate:
+    space, means, sds, weights, scored, notes = weighted
     usable = ~np.isnan(weights[0, 0])
     masks, means, sds, weights = space.masks[usable], means[:, usable], sds[:, usable], weights[..., usable]
     predictive, labels = {}, [str(period) for period in periods]
@@ -75,7 +86,7 @@ def _density(period: pd.Period, means: np.ndarray) -> pd.DataFrame:
 
 
 def _best(
-    space: Space,
+    space: ModelSpace,
     masks: np.ndarray,
     period: pd.Period,
     means: np.ndarray,

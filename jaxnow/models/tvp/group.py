@@ -1,184 +1,200 @@
-"""The whole TVP-MF-DFM for one group of models, a lane each (Eraslan and Schröder, 2.1 to 2.4)."""
+"""The whole TVP-MF-DFM for one group of models, a lane each (Eraslan and Schröder, 2.1 to 2.4).
+
+Each program here is a function of an item and of shared arrays, as `map_batches` takes it.
+"""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
-from jaxnow.kernels import Values
-from jaxnow.models.tvp.coefficients import Dynamics, filter_dynamics, smooth_dynamics
-from jaxnow.models.tvp.components import components
-from jaxnow.models.tvp.decay import Decay
+from jaxnow.models.tvp.coefficients import CoefficientPaths, filter_coefficients, smooth_coefficients
+from jaxnow.models.tvp.components import MOST_SWEEPS, components
+from jaxnow.models.tvp.decay import DecayFactors
 from jaxnow.models.tvp.lanes import dot, row
-from jaxnow.models.tvp.loadings import Measurement, aggregate, estimate_measurement
-from jaxnow.models.tvp.smoother import CovarianceQueries, Events, collapse, smooth
+from jaxnow.models.tvp.loadings import LoadingPaths, filter_loadings, smooth_loadings
+from jaxnow.models.tvp.loops import MonthSpan
+from jaxnow.models.tvp.sample import TVPSample
+from jaxnow.models.tvp.smoother import CovarianceQueries, SchemeEvents, collapse, smooth
+from jaxnow.models.tvp.structure import TVPStructure
 from jaxnow.runtime.batches import is_wide
 
 LANES = 8
 SLOTS_AT_ONCE = 4
-# The factor filter forgets, so it first tries the last months only. If its initial state still moves
-# a forecast by more than this, it runs again over the whole sample.
-_RECENT_MONTHS = 72
 _FORGOTTEN = 1e-9
+# Jacobi's method takes about log2(slots) sweeps, and these few more, to reach rounding error.
+_EXTRA_SWEEPS = 3
 
 
-class Sample(NamedTuple):
-    """Standardised data that all models share. The column after the last series is empty."""
-
-    values: Values  # (T, n + 1), what the parameters learn from; NaN where nothing
-    observed: Values  # (T, n + 1), what the factors are smoothed on
-    filled: Values  # (T, n), without gaps, for the components
-    gram: Values  # (n, n), filled' filled
-    schemes: Values  # (n + 1,)
-    ends: Values  # (n + 1,), months up to each series' last observation
-    whole: Values  # (T,), whether a month and its lags avoid the left-out months
-    events: Events
-    asked: Values  # (periods,), the events at which the target is wanted
-    stop: Values  # months up to the last of the data and the forecasts
+class ModelGroup(NamedTuple):
+    members: Int[Array, "slots lanes"]  # columns of the sample, the target first and empty slots last
+    decay: DecayFactors
 
 
-class Group(NamedTuple):
-    members: Values  # (slots, lanes): columns of the sample, the target first and empty slots last
-    decay: Decay
+class TargetMoments(NamedTuple):
+    """Standardised. A lane is not `settled` if it needs the whole sample, or more sweeps."""
+
+    means: Float[Array, "periods lanes"]
+    variances: Float[Array, "periods lanes"]
+    settled: Bool[Array, " lanes"]
 
 
-class Fitted(NamedTuple):
-    regressors: Array  # (T, schemes, k, lanes)
-    dynamics: Dynamics  # filtered
-    used: Array  # (T, lanes), the months that the VAR learned from
+class _Estimated(NamedTuple):
+    """What a group knows before its series are visited."""
+
+    structure: TVPStructure
+    group: ModelGroup
+    sample: TVPSample
+    span: MonthSpan
+    aggregated: Float[Array, "months schemes factors lanes"]
+    dynamics: CoefficientPaths  # smoothed, in the window
+    converged: Bool[Array, " lanes"]
+
+    @classmethod
+    def of(
+        cls, structure: TVPStructure, group: ModelGroup, sample: TVPSample, window: int | None
+    ) -> "_Estimated":
+        length, slots, ends = len(sample.values), len(group.members), sample.ends[group.members].max(0)
+        span = MonthSpan(0 if is_wide() else sample.first, length, window or length)
+        sweeps = slots.bit_length() + _EXTRA_SWEEPS if window else MOST_SWEEPS
+        months = (ends - sample.first).astype(sample.gram.dtype)
+        factors, converged = components(
+            sample.filled,
+            sample.gram,
+            group.members,
+            months,
+            structure.factors,
+            sweeps if is_wide() else None,
+        )
+        var = structure.var(factors, ends, sample, group.decay)
+        dynamics = smooth_coefficients(var, filter_coefficients(var, span)[0], span)
+        return cls(structure, group, sample, span, structure.aggregated(factors), dynamics, converged)
+
+    def measurement(self, members: Array) -> LoadingPaths:
+        regressions = self.structure.regressions(self.aggregated, members, self.sample, self.group.decay)
+        return smooth_loadings(regressions, filter_loadings(regressions, self.span)[0], self.span)
+
+    def no_information(self) -> Array:
+        size, lanes = self.aggregated.shape[2:]
+        shape = self.span.window, len(self.structure.schemes), size, size + 1, lanes
+        return jnp.zeros(shape, self.aggregated.dtype)
+
+    def collapsed(self, earlier: Array, paths: LoadingPaths, values: Array, members: Array) -> Array:
+        schemes = self.sample.schemes[members]
+        return collapse(earlier, paths, values[self.span.offset :], members, schemes, self.span.start)
+
+    @property
+    def asked(self) -> Int[Array, " periods"]:
+        """The events at which the target is wanted."""
+        opening = jnp.asarray(SchemeEvents.of(self.structure, self.span.window).opening)
+        return opening[self.sample.asked - self.span.offset] + self.sample.schemes[self.group.members[0, 0]]
+
+    def smoothed(self, information_form: Array, queries: CovarianceQueries) -> tuple[Array, Array]:
+        padding = self.sample.first - self.span.offset
+        return smooth(self.structure, information_form, self.dynamics, queries, self.span.start, padding)
 
 
 @dataclass(frozen=True)
-class Specification:
-    factors: int
-    lags: int
+class GroupForecasts:
+    """The forecasts of a group on one of several dates, whose samples are stacked.
 
-    def fit(self, group: Group, sample: Sample) -> Fitted:
-        ends = sample.ends[group.members].max(0)
-        factors = components(
-            sample.filled, sample.gram, group.members, ends.astype(sample.gram.dtype), self.factors
-        )
-        months = jnp.arange(len(factors))[:, None]
-        used = (months >= self.lags) & (months < ends) & sample.whole[:, None]
-        dynamics = filter_dynamics(factors, used, sample.stop, self.lags, group.decay)
-        return Fitted(aggregate(factors, sample.events.weights), dynamics, used)
+    The factor filter forgets, so only the last `window` months are smoothed; None is the whole sample.
+    """
 
-    def parameters(self, group: Group, sample: Sample) -> tuple[Measurement, Dynamics]:
-        """The smoothed paths of all parameters. Past the data they stay at their last values."""
-        fitted = self.fit(group, sample)
-        measurement = _measure(group.members, group, sample, fitted, 0)
-        return measurement, smooth_dynamics(fitted.dynamics, fitted.used, 0, sample.stop, group.decay)
+    structure: TVPStructure
+    window: int | None
 
-    def blank_information(self, group: Group, sample: Sample) -> Array:
-        shape = len(sample.values), len(sample.events.weights), self.factors, self.factors + 1
-        return jnp.zeros((*shape, group.members.shape[1]), sample.values.dtype)
+    def __call__(self, item: tuple[ModelGroup, Array], samples: TVPSample) -> TargetMoments:
+        group, date = item
+        sample = jax.tree.map(lambda leaf: leaf[0] if len(leaf) == 1 else row(leaf, date), samples)
+        model = _Estimated.of(self.structure, group, sample, self.window)
 
+        def add(members: Array, information_form: Array) -> tuple[Array, Array, Array]:
+            paths = model.measurement(members)
+            return model.collapsed(information_form, paths, sample.observed, members), *_of_target(paths)
 
-class Paths(Specification):
-    def __call__(self, group: Group, sample: Sample) -> tuple[Measurement, Dynamics]:
-        return self.parameters(group, sample)
-
-
-class Forecasts(Specification):
-    def __call__(self, group: Group, sample: Sample) -> tuple[Array, Array]:
-        """The target's standardised means and variances, each (periods, lanes)."""
-        fitted = self.fit(group, sample)
+        blank = model.no_information()
         if is_wide():
-            # Items of a wide batch move in step, so one's shortcut would save nothing.
-            return self._from(jnp.zeros_like(sample.stop), group, sample, fitted, len(group.members))[0]
-
-        def attempt(state: tuple) -> tuple:
-            start = state[0]
-            moments, memory = self._from(start, group, sample, fitted, SLOTS_AT_ONCE)
-            return jnp.where((start > 0) & (memory > _FORGOTTEN).any(), 0, -1).astype(start.dtype), moments
-
-        newest = jnp.minimum(sample.events.month[sample.asked.min()], sample.ends.max())
-        blank = jnp.zeros((len(sample.asked), group.members.shape[1]), sample.values.dtype)
-        first = jnp.maximum(newest - _RECENT_MONTHS, 0), (blank, blank)
-        return lax.while_loop(lambda state: state[0] >= 0, attempt, first)[1]
-
-    def _from(
-        self, start: Array, group: Group, sample: Sample, fitted: Fitted, slots: int
-    ) -> tuple[Any, Array]:
-        """Only the slots that some lane fills are visited, the target's last."""
-        chunks = group.members.reshape(-1, slots, group.members.shape[1])
-        filled = 1 if len(chunks) == 1 else (chunks < len(sample.gram)).any((1, 2)).sum()
-
-        def add(done: Array, state: tuple) -> tuple:
-            members = row(chunks, filled - 1 - done)
-            measurement = _measure(members, group, sample, fitted, start)
-            schemes = sample.schemes[members]
-            information_form = collapse(
-                state[0], measurement, sample.observed, members, schemes, start, sample.stop
+            information_form, loadings, noise = add(group.members, blank)
+        else:
+            # Only the slots that some lane fills are visited, the target's last.
+            chunks = group.members.reshape(-1, SLOTS_AT_ONCE, group.members.shape[1])
+            filled = (chunks < len(sample.gram) - 1).any((1, 2)).sum()
+            information_form, loadings, noise = lax.fori_loop(
+                0,
+                filled,
+                lambda done, state: add(row(chunks, filled - 1 - done), state[0]),
+                (blank, blank[0, 0, :, 0], blank[0, 0, 0, 0]),
             )
-            return information_form, *_of_target(measurement, sample)
-
-        information_form = self.blank_information(group, sample)
-        state = information_form, information_form[0, 0, :, 0], information_form[0, 0, 0, 0]
-        information_form, loadings, noise = lax.fori_loop(0, filled, add, state)
-        dynamics = smooth_dynamics(fitted.dynamics, fitted.used, start, sample.stop, group.decay)
-        solution = smooth(
-            information_form,
-            dynamics,
-            sample.events,
-            CovarianceQueries(sample.asked, loadings),
-            start,
-            sample.stop,
+        asked, periods = model.asked, np.arange(len(sample.asked))
+        signals, memory = model.smoothed(information_form, CovarianceQueries(asked, loadings))
+        answers = dot(signals[asked], loadings[None, None], 2)
+        remembers = (memory > _FORGOTTEN) & (sample.first < model.span.offset)
+        return TargetMoments(
+            answers[:, 0], answers[periods, periods + 1] + noise, model.converged & ~remembers
         )
-        answers = dot(solution.signals[sample.asked], loadings[None, None], 2)
-        periods = np.arange(len(sample.asked))
-        return (answers[:, 0], answers[periods, periods + 1] + noise), solution.memory
 
 
-class Comparison(Specification):
-    def __call__(self, item: tuple[Group, Array], shared: tuple[Sample, Array]) -> tuple[Array, Array]:
-        """How the first asked forecast changes between two sets of data, at the sample's parameters.
+@dataclass(frozen=True)
+class DecayGradients:
+    """One model's means (periods,) on a date, and their derivatives (periods, 3) in its decay factors."""
 
-        The second set must observe all that the first does. Returns sums over the lanes, weighted by
-        their shares: both forecasts, and (T, n + 1) impacts, weights and expected values.
-        """
+    forecasts: GroupForecasts
+
+    def __call__(self, sample: TVPSample, group: ModelGroup) -> tuple[Array, Array]:
+        samples = jax.tree.map(lambda leaf: leaf[None], sample)
+
+        def means(decay: DecayFactors) -> Array:
+            return self.forecasts((group._replace(decay=decay), jnp.array(0)), samples).means
+
+        # All lanes hold the same model, and the first three each follow one factor.
+        directions = jnp.eye(len(group.decay), group.members.shape[1], dtype=sample.values.dtype)
+        found, derivatives = jax.jvp(means, (group.decay,), (DecayFactors(*directions),))
+        return found[:, 0], derivatives[:, : len(group.decay)]
+
+
+@dataclass(frozen=True)
+class GroupComparison:
+    """How the first asked forecast changes between two sets of data, at the sample's parameters.
+
+    The second set must observe all that the first does. Returns sums over the lanes, weighted by their
+    shares: both forecasts, and (months, series) impacts, weights and expected values.
+    """
+
+    structure: TVPStructure
+
+    def __call__(
+        self, item: tuple[ModelGroup, Array], shared: tuple[TVPSample, Array]
+    ) -> tuple[Array, Array]:
         (group, shares), (sample, both) = item, shared
-        measurement, dynamics = self.parameters(group, sample)
-        loadings, _ = _of_target(measurement, sample)
-        schemes, events = sample.schemes[group.members], sample.events
-        # A quarterly scheme has no event in the other months, where its series have no data either.
-        cells = jnp.minimum(events.opening[:-1, None] + np.arange(len(events.weights)), len(events.month) - 1)
-        chosen = (schemes == np.arange(len(events.weights))[:, None, None]).astype(loadings.dtype)
+        model = _Estimated.of(self.structure, group, sample, None)
+        paths, asked = model.measurement(group.members), model.asked[:1]
+        loadings, _ = _of_target(paths)
+        events, kinds = SchemeEvents.of(self.structure, len(sample.values)), len(self.structure.schemes)
+        # A scheme has no event in the months that end none of its periods, where its series have no data.
+        cells = events.opening[:-1, None] + np.arange(kinds)
+        chosen = (sample.schemes[group.members] == np.arange(kinds)[:, None, None]).astype(loadings.dtype)
 
         def read(values: Array) -> tuple[Array, Array]:
-            blank = self.blank_information(group, sample)
-            information_form = collapse(blank, measurement, values, group.members, schemes, 0, sample.stop)
-            signals = smooth(
-                information_form,
-                dynamics,
-                events,
-                CovarianceQueries(sample.asked[:1], loadings),
-                0,
-                sample.stop,
-            )[0]
-            by_scheme = dot(signals[cells][..., None, :], measurement.loadings[:, None, None], 3)
-            return dot(signals[sample.asked[0], 0], loadings, 0), dot(by_scheme, chosen[None, :, None], 1)
+            information_form = model.collapsed(model.no_information(), paths, values, group.members)
+            signals, _ = model.smoothed(information_form, CovarianceQueries(asked, loadings))
+            by_scheme = dot(signals[cells][..., None, :], paths.loadings[:, None, None], 3)
+            return dot(signals[asked[0], 0], loadings, 0), dot(by_scheme, chosen[None, :, None], 1)
 
         forecasts, fits = lax.map(read, both)
         before, after = both[:, :, group.members]
         expected = jnp.where(jnp.isnan(before), fits[0, :, 0], before)
-        weights = jnp.where(jnp.isnan(after), 0, fits[1, :, 1] / measurement.noise)
+        weights = jnp.where(jnp.isnan(after), 0, fits[1, :, 1] / paths.noise)
         impacts = jnp.where(jnp.isnan(after), 0, weights * (after - expected))
-        counted = (shares > 0) & (np.arange(len(before)) < sample.stop)[:, None, None]
         places = shares[:, None] * (group.members[:, :, None] == np.arange(both.shape[2]))
-        parts = jnp.where(counted, jnp.stack([impacts, weights, expected]), 0)
+        parts = jnp.where(shares > 0, jnp.stack([impacts, weights, expected]), 0)
         return jnp.where(shares > 0, forecasts, 0) @ shares, jnp.einsum("ptsl,sln->ptn", parts, places)
 
 
-def _measure(members: Array, group: Group, sample: Sample, fitted: Fitted, start: Any) -> Measurement:
-    schemes = sample.schemes[members]
-    return estimate_measurement(
-        sample.values, members, schemes, fitted.regressors, start, sample.stop, group.decay
-    )
-
-
-def _of_target(measurement: Measurement, sample: Sample) -> tuple[Array, Array]:
-    """The last loadings and noise of the first slot, which hold in all its unpublished quarters."""
-    return row(measurement.loadings, sample.stop - 1)[:, 0], row(measurement.noise, sample.stop - 1)[0]
+def _of_target(paths: LoadingPaths) -> tuple[Array, Array]:
+    """The last loadings and noise of the first slot, which hold in all its unpublished periods."""
+    return paths.loadings[-1, :, 0], paths.noise[-1, 0]

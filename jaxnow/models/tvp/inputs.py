@@ -2,133 +2,148 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 
+from jaxnow.data.calendar import Calendar
 from jaxnow.data.panel import Panel
 from jaxnow.errors import DataError
-from jaxnow.models.tvp.decay import Decay
-from jaxnow.models.tvp.group import LANES, SLOTS_AT_ONCE, Group, Sample
-from jaxnow.models.tvp.smoother import Events
+from jaxnow.models.tvp.decay import DecayFactors
+from jaxnow.models.tvp.group import LANES, SLOTS_AT_ONCE, ModelGroup
+from jaxnow.models.tvp.sample import MONTHLY_SCHEME, AggregationScheme, SampleLayout, TVPSample
+from jaxnow.models.tvp.structure import TVPStructure
 from jaxnow.runtime import padded_length
 
-_QUARTER_MONTHS = 5
 _PERIODS_AT_ONCE = 4
 _NARROW_SERIES = 32
 _LEAST_ROOM = 360
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
+class TVPInputs:
     """A panel in the columns `names`. A name that the panel lacks is an empty column.
 
-    The arrays have room for `room` months at least, so that earlier dates share a later one's program.
+    Attributes:
+        room: the padded arrays hold this many months at least, so that dates share a program.
+        until: a month that the sample must hold, besides the panel's and those of its periods.
     """
 
     panel: Panel
     names: tuple[str, ...]
+    factors: int
     lags: int
     room: int = 0
+    until: pd.Period | None = None
 
-    @cached_property
-    def _frame(self) -> pd.DataFrame:
-        return self.panel.estimation_sample.reindex(columns=list(self.names))
-
-    @cached_property
-    def center(self) -> np.ndarray:
-        return self._frame.mean().fillna(0).to_numpy(float)
-
-    @cached_property
-    def scale(self) -> np.ndarray:
-        return self._frame.std().fillna(1).to_numpy(float)
+    def __post_init__(self) -> None:
+        if (months := len(self.panel.frame)) <= 2 * self.lags:
+            raise DataError(
+                f"The sample is too short: {months} months on {self.panel.data.date:%Y-%m-%d}, for "
+                f"{self.lags} lags. Use fewer lags or a longer history."
+            )
 
     @property
     def target(self) -> int:
         return self.names.index(self.panel.target)
 
-    @property
-    def start(self) -> pd.Period:
-        return self.panel.frame.index[0]
+    @cached_property
+    def _schemes(self) -> list[AggregationScheme]:
+        infos = [self.panel.data.info[name] for name in self.names]
+        kinds = [(Calendar(info.frequency), info.aggregation) for info in infos]
+        return [AggregationScheme(own.months, own.weights(aggregation)) for own, aggregation in kinds]
 
     @cached_property
-    def schemes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each series' aggregation scheme, and each scheme's weights on the last five months."""
-        info, monthly = self.panel.data.info, (1.0,)
-        own = [tuple(info[name].weights) if info[name].frequency == "Q" else None for name in self.names]
-        kinds = [None, *sorted({kind for kind in own if kind})]
-        weights = [np.pad(kind or monthly, (0, _QUARTER_MONTHS - len(kind or monthly))) for kind in kinds]
-        return np.array([kinds.index(kind) for kind in own], np.int32), np.array(weights)
+    def structure(self) -> TVPStructure:
+        return TVPStructure(self.factors, self.lags, tuple(sorted({MONTHLY_SCHEME, *self._schemes})))
+
+    @cached_property
+    def months(self) -> pd.PeriodIndex:
+        """From the panel's first month to the end of a period of every series."""
+        panel = self.panel
+        frame = panel.scenario if panel.data.conditions else panel.frame
+        wanted = frame.index[-1], panel.periods[-1].asfreq("M", "end"), self.until or frame.index[-1]
+        last = max(wanted)
+        return pd.period_range(
+            frame.index[0], last + -last.month % self.structure.schemes[-1].months, freq="M", name="month"
+        )
 
     def position(self, period: pd.Period) -> int:
-        return period.asfreq("M", "end").ordinal - self.start.ordinal
+        return period.asfreq("M", "end").ordinal - self.months[0].ordinal
 
-    def standardised(self, frame: pd.DataFrame, length: int) -> np.ndarray:
-        """`frame` as (length, padded series + 1), NaN where there is nothing."""
-        months = pd.period_range(self.start, periods=length, freq="M")
-        values = (
-            frame.reindex(index=months, columns=list(self.names)).to_numpy(float) - self.center
-        ) / self.scale
-        return np.pad(
-            values, ((0, 0), (0, padded_width(len(self.names)) + 1 - len(self.names))), constant_values=np.nan
+    def array(self, frame: pd.DataFrame) -> np.ndarray:
+        """`frame`, which has consecutive months, as (months, names). NaN where there is nothing."""
+        columns, first = frame.columns.get_indexer(pd.Index(self.names)), self.position(frame.index[0])
+        known = np.where(columns >= 0, frame.to_numpy(float)[max(-first, 0) :, columns], np.nan)
+        values = np.full((len(self.months), len(self.names)), np.nan)
+        values[max(first, 0) :][: len(known)] = known
+        return values
+
+    @cached_property
+    def estimation(self) -> np.ndarray:
+        return self.array(self.panel.estimation_sample)
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return self.array(self.panel.scenario if self.panel.data.conditions else self.panel.frame)
+
+    @cached_property
+    def layout(self) -> SampleLayout:
+        schemes = self.structure.schemes
+        own, left_out = (
+            np.array([schemes.index(scheme) for scheme in self._schemes], np.int32),
+            self._left_out(),
         )
+        whole = np.array([~_reaches(left_out, len(scheme.weights)) for scheme in schemes])
+        asked = np.array([self.position(period) for period in self.panel.periods], np.int32)
+        return SampleLayout(own, whole[own].T | (own == 0), ~_reaches(left_out, self.lags + 1), asked)
 
-    def sample(self, periods: Any, until: pd.Period | None = None) -> Sample:
-        """The arrays for forecasts of `periods`, long enough to hold the month `until` too."""
-        panel = self.panel
-        if len(panel.frame) <= 2 * self.lags:
-            raise DataError(
-                f"The sample is too short: {len(panel.frame)} months on {panel.data.date:%Y-%m-%d}, for "
-                f"{self.lags} lags. Use fewer lags or a longer history."
-            )
-        asked = np.array([self.position(period) for period in periods])
-        stop = max(asked.max() + 1, len(panel.scenario), 0 if until is None else self.position(until) + 1)
-        length = padded_length(max(stop, self.room, _LEAST_ROOM))
-        values = self.standardised(panel.estimation_sample, length)
-        own_schemes, weights = self.schemes
-        schemes = np.pad(own_schemes, (0, values.shape[1] - len(own_schemes)))
-        seen, months = ~np.isnan(values), np.arange(length)
-        filled = np.nan_to_num(values[:, :-1])
-        for column in np.flatnonzero((schemes > 0) & seen.any(0)):
-            known = months[seen[:, column]]
-            filled[:, column] = np.interp(months, known, values[known, column], left=0, right=0)
-        left_out = self._left_out(length)
-        incomplete = (months < _QUARTER_MONTHS - 1) | _reaches(left_out, _QUARTER_MONTHS)
-        events = self._events(length, weights)
-        asked = np.pad(asked, (0, -len(asked) % _PERIODS_AT_ONCE), "edge")
-        return Sample(
-            values=np.where(incomplete[:, None] & (schemes > 0), np.nan, values),
-            observed=self.standardised(panel.scenario, length),
-            filled=filled,
-            gram=filled.T @ filled,
-            schemes=schemes,
-            ends=(seen * (months[:, None] + 1)).max(0).astype(np.int32),
-            whole=~_reaches(left_out, self.lags + 1),
-            events=events,
-            asked=events.opening[asked] + schemes[self.target],
-            stop=np.int32(stop),
-        )
-
-    def _left_out(self, length: int) -> np.ndarray:
+    def _left_out(self) -> np.ndarray:
         """The months that were blanked. Their components are zeros, from which nothing may be learned."""
-        monthly = list(self.panel.monthly)
-        blank = self.panel.estimation_sample[monthly].isna().all(axis=1) & self.panel.data.frame[
-            monthly
-        ].notna().any(axis=1)
-        return np.pad(blank.to_numpy(bool), (0, length - len(blank)))
+        panel = self.panel
+        names = list(panel.monthly or panel.names)
+        kept, published = (
+            ~np.isnan(frame.to_numpy(float)[:, frame.columns.get_indexer(pd.Index(names))])
+            for frame in (panel.estimation_sample, panel.data.frame)
+        )
+        blank = published.any(1) & ~kept.any(1)
+        return np.pad(blank, (0, len(self.months) - len(blank)))
 
-    def _events(self, length: int, weights: np.ndarray) -> Events:
-        closes_quarter = (self.start.month + np.arange(length)) % 3 == 0
-        counts = np.where(closes_quarter, len(weights), 1)
-        opening = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
-        month = np.repeat(np.arange(length, dtype=np.int32), counts)
-        return Events(month, np.arange(len(month), dtype=np.int32) - opening[month], opening, weights)
+    @cached_property
+    def _standardised(self) -> tuple:
+        return self.layout.sample(self.estimation, self.observed)
+
+    @property
+    def center(self) -> np.ndarray:
+        return self._standardised[1]
+
+    @property
+    def scale(self) -> np.ndarray:
+        return self._standardised[2]
+
+    @property
+    def length(self) -> int:
+        """The months of the padded arrays."""
+        return padded_length(max(len(self.months), self.room, _LEAST_ROOM))
+
+    def sample(self, length: int = 0, periods: int = 0) -> TVPSample:
+        """The padded arrays, of at least these sizes. The last series is always empty."""
+        periods = max(periods, len(self.panel.periods))
+        return self._standardised[0].padded(
+            max(length, self.length), padded_width(len(self.names)) + 1, periods + -periods % _PERIODS_AT_ONCE
+        )
+
+    def standardised(self, frame: pd.DataFrame) -> np.ndarray:
+        """Another frame in the shape and the units of `sample().observed`."""
+        values = (self.array(frame) - self.center) / self.scale
+        around = (self.length - len(values), 0), (0, padded_width(len(self.names)) + 1 - len(self.names))
+        return np.pad(values, around, constant_values=np.nan)
 
 
 def _reaches(flags: np.ndarray, months: int) -> np.ndarray:
-    """Whether any of the last `months` months is flagged."""
-    return np.convolve(flags, np.ones(months))[: len(flags)] > 0
+    """Whether any of the last `months` months is flagged, or lies before the sample."""
+    return np.convolve(np.pad(flags, (months - 1, 0), constant_values=True), np.ones(months), "valid") > 0
 
 
 def padded_width(series: int) -> int:
@@ -150,13 +165,13 @@ def member_slots(masks: np.ndarray, target: int) -> np.ndarray:
     return members
 
 
-def in_lanes(rows: np.ndarray, lanes: int = LANES) -> np.ndarray:
+def in_lanes(rows: np.ndarray) -> np.ndarray:
     """(models, ...) as (groups, ..., lanes), with the last model repeated to fill its group."""
-    padding = [(0, -len(rows) % lanes)] + [(0, 0)] * (rows.ndim - 1)
-    return np.moveaxis(np.pad(rows, padding, "edge").reshape(-1, lanes, *rows.shape[1:]), 1, -1)
+    padding = [(0, -len(rows) % LANES)] + [(0, 0)] * (rows.ndim - 1)
+    return np.moveaxis(np.pad(rows, padding, "edge").reshape(-1, LANES, *rows.shape[1:]), 1, -1)
 
 
-def groups(members: np.ndarray, decays: np.ndarray, dtype: Any = np.float64, lanes: int = LANES) -> Group:
+def groups(members: np.ndarray, decays: np.ndarray, dtype: DTypeLike = np.float64) -> ModelGroup:
     """`decays` is (3,) for all models or (models, 3)."""
     each = np.broadcast_to(np.asarray(decays, dtype), (len(members), 3))
-    return Group(in_lanes(members, lanes), Decay(*(in_lanes(column, lanes) for column in each.T)))
+    return ModelGroup._make((in_lanes(members), DecayFactors._make(map(in_lanes, each.T))))

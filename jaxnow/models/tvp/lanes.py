@@ -4,8 +4,6 @@ The last axis of every array is the lane: one model each. The arithmetic on a 3 
 to fill a vector register, but the same arithmetic on eight models fills it exactly.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -41,13 +39,13 @@ def identity(size: int, like: Array) -> Array:
     return jnp.broadcast_to(jnp.eye(size, dtype=like.dtype)[:, :, None], (size, size, like.shape[-1]))
 
 
-def row(path: Array, position: Any) -> Array:
+def row(path: Array | np.ndarray, position: int | Array) -> Array:
     """`path[position]` for a position that is known not to be negative."""
     return lax.dynamic_index_in_dim(path, position, 0, keepdims=False, allow_negative_indices=False)
 
 
-def with_row(path: Array, position: Any, value: Array, axis: int = 0) -> Array:
-    return lax.dynamic_update_index_in_dim(path, value, position, axis, allow_negative_indices=False)
+def with_row(path: Array, position: int | Array, value: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(path, value, position, 0, allow_negative_indices=False)
 
 
 def inverse(matrix: Array) -> Array:

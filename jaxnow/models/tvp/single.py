@@ -8,113 +8,138 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.core.linear import LinearForecast
+from jaxnow.core.pure import PureModel
+from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError
 from jaxnow.kernels.kalman import StateSpace, kalman_smoother
-from jaxnow.models.tvp.group import Paths, Sample
-from jaxnow.models.tvp.inputs import Inputs, groups, member_slots
-from jaxnow.models.tvp.smoother import INITIAL_VARIANCE
+from jaxnow.models.tvp.decay import DecayFactors
+from jaxnow.models.tvp.inputs import TVPInputs
+from jaxnow.models.tvp.pure import pure_model
 from jaxnow.models.tvp.specification import TimeVarying
+from jaxnow.models.tvp.system import TVPParameters, parameters, state_space
 from jaxnow.results.distributions import normal
 from jaxnow.results.result import Estimate, Result
-
-_paths = jax.jit(lambda paths, group, sample: paths(group, sample), static_argnums=0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TVPDFM(TimeVarying):
-    """The TVP-MF-DFM of Eraslan and Schröder on all series of a dataset."""
+    """A mixed-frequency factor model with time-varying parameters, on all series.
+
+    For standardised series z and k factors f, month by month (Eraslan and Schröder, 2019):
+
+        z[i,t] = λ[i,t]' (w[i,0] f[t] + w[i,1] f[t-1] + ...) + N(0, V[i,t])
+        f[t] = B[1,t] f[t-1] + ... + B[p,t] f[t-p] + N(0, Q[t])
+
+    The weights w are (1) for a monthly series, (1, 2, 3, 2, 1) / 3 for quarterly growth, and the like for
+    averages and for years. The loadings λ of monthly series and the coefficients B follow random walks.
+    Principal components stand in for f while `jaxnow.functional.tvp_regression` and `tvp_var` estimate λ, V,
+    B and Q. A Kalman smoother then gives f, and with it the forecast.
+
+    Attributes:
+        factors: k, the number of factors.
+        lags: p, the order of the factors' VAR, in months.
+        kappa_m: the decay of V for monthly series, and of Q (κ1M and κ2): the share of last month's
+            variance in this month's. With 1, a variance is a running mean.
+        kappa_q: the decay of V for quarterly and annual series (κ1Q), with each of their values.
+        kappa_c: the forgetting factor of λ and B (κ3 and κ4), by which their covariance is divided each
+            month. With 1 they are constant.
+        exclude: periods to leave out of estimation, as "2020-03..2020-09+2021Q1".
+        outliers: "auto" leaves out past outlier episodes like 2020; "none" keeps them, as the paper does.
+        preselect: keep this many indicators, chosen on the data known at the date; 0 keeps all.
+        preselect_leads: whether an indicator also scores for what it says of the period after.
+        seed: for the draws behind the bands of the impulse responses.
+    """
 
     name: ClassVar[str] = "tvp-dfm"
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
-        inputs, sample, system = self._system(panel)
-        smoothed = kalman_smoother(system, sample.observed[:, :-1])
-        means, covs = np.asarray(smoothed.means), np.asarray(smoothed.covs)
+        inputs = self._all_series(panel)
+        paths, system, observed = self._estimated(inputs)
+        states, months, target = kalman_smoother(system, observed), inputs.months, inputs.target
+        means, covs = (np.asarray(part)[-len(months) :] for part in states[:2])
+        center, scale = inputs.center[target], inputs.scale[target]
 
         def moments(design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return (design * means).sum(1), np.einsum("ti,tij,tj->t", design, covs, design)
 
-        def forecast(name: str) -> dict:
-            column = inputs.names.index(name)
-            mean, variance = moments(system.design[:, column])
-            mean = inputs.center[column] + inputs.scale[column] * mean
-            sd = inputs.scale[column] * np.sqrt(variance + system.obs_noise[:, column])
-            return {
-                period: normal(mean[inputs.position(period)], sd[inputs.position(period)])
-                for period in panel.periods
-            }
-
-        months = pd.period_range(inputs.start, periods=int(sample.stop), freq="M", name="month")
-        weights = sample.events.weights[sample.schemes[inputs.target]]
+        mean, variance = moments(system.design[-len(months) :, target])
+        sd = scale * np.sqrt(variance + paths.noise[:, target])
+        predictive = {
+            period: normal(center + scale * mean[month], sd[month])
+            for period, month in zip(panel.periods, inputs.layout.asked, strict=True)
+        }
         # The target's loadings on this month's factors alone give its monthly counterpart.
-        own = system.design[:, inputs.target] * (np.arange(means.shape[1]) < self.factors) / weights[0]
-        mean, variance = (part[: len(months)] for part in moments(own))
-        center, scale = inputs.center[inputs.target] / weights.sum(), inputs.scale[inputs.target]
-        monthly = pd.DataFrame({"mean": center + scale * mean, "sd": scale * np.sqrt(variance)}, months)
-        tables = self._tables(inputs, sample, system, means, months[: len(panel.frame)])
+        mean, variance = moments(
+            np.pad(paths.loadings[..., target], ((0, 0), (0, means.shape[1] - self.factors)))
+        )
+        level = center / inputs.structure.weights[inputs.layout.schemes[target]].sum()
+        monthly = pd.DataFrame({"mean": level + scale * mean, "sd": scale * np.sqrt(variance)}, months)
+        tables = {"monthly": monthly, **_path_tables(inputs, paths, means[:, : self.factors])}
         details = {"series": len(inputs.names), "factors": self.factors, "lags": self.lags}
-        return Estimate(forecast(panel.target), details=details, tables={"monthly": monthly, **tables})
+        return Estimate(predictive, details=details, tables=tables)
+
+    def functional(self, data: Dataset) -> PureModel:
+        """The model as pure functions of its decay factors and its data.
+
+        Both functions repeat all steps of `fit`: standardising, components, filters and smoother. Cells that
+        `fit` keeps out of estimation on `data` (a current outlier episode, assumed values) stay out.
+
+        Returns:
+            `params` are the logits of kappa_m, kappa_q and kappa_c, by those names. `observations` are
+            (months, series) in the data's units. `forecast` gives the model's own variances, before any
+            floor on the bands. `log_likelihood` is the sum of the log densities of each month's values given
+            the earlier months, at the parameters filtered up to the month before: smoothed ones have seen
+            the value, and would favour the fastest decay.
+        """
+        return pure_model(self._all_series(self.prepare(data)), self.decays)
 
     def linear_forecast(self, panel: Panel, period: pd.Period) -> LinearForecast:
-        inputs, _, system = self._system(panel)
-        count = len(inputs.names)
-        system = system._replace(design=system.design[:, :count], obs_noise=system.obs_noise[:, :count])
+        inputs = self._all_series(panel)
+        system, months, count = self._estimated(inputs)[1], len(inputs.months), len(inputs.names)
+        system = system._replace(
+            transition=system.transition[-months:],
+            state_noise=system.state_noise[-months:],
+            design=system.design[-months:, :count],
+            obs_noise=system.obs_noise[-months:, :count],
+        )
         return LinearForecast(
-            system, inputs.names, inputs.start, inputs.center, inputs.scale, panel.target, period
+            system, inputs.names, inputs.months[0], inputs.center, inputs.scale, panel.target, period
         )
 
-    def _system(self, panel: Panel) -> tuple[Inputs, Sample, StateSpace]:
-        """The model at its smoothed parameters, as a state-space system over padded months and series."""
-        self.require_series(panel.names, "the model", "add series")
-        inputs = Inputs(panel, panel.names, self.lags)
-        sample = inputs.sample(panel.periods)
-        members = member_slots(np.ones((1, len(panel.names)), bool), inputs.target)
-        group = jax.tree.map(lambda leaf: leaf[0], groups(members, self.decays, lanes=1))
-        months, slots = np.minimum(np.arange(len(sample.values)), sample.stop - 1), np.argsort(members[0])
-        found = _paths(Paths(self.factors, self.lags), group, sample)
-        loadings, noise, coefficients, shocks = (
-            np.asarray(leaf)[months, ..., 0] for leaf in jax.tree.leaves(found)
-        )
-        if not (np.isfinite(loadings).all() and np.isfinite(shocks).all()):
+    def _estimated(self, inputs: TVPInputs) -> tuple[TVPParameters, StateSpace, np.ndarray]:
+        """The smoothed parameters in the inputs' months, and the padded system with its observations."""
+        sample = inputs.sample()
+        paths = parameters(inputs.structure, DecayFactors._make(self.decays), sample)
+        system = state_space(inputs.structure, paths, sample)
+        paths, system = jax.tree.map(np.asarray, (paths, system))
+        if not (np.isfinite(paths.loadings).all() and np.isfinite(paths.shocks).all()):
             raise ModelError(
-                f"{self.spec} cannot be estimated on {panel.data.date:%Y-%m-%d}: its numbers are not finite. "
-                "Drop series that repeat one another, or use fewer factors or factors of decay nearer 1."
+                f"{self.spec} cannot be estimated on {inputs.panel.data.date:%Y-%m-%d}: its numbers are not "
+                "finite. Drop series that repeat one another, or use fewer factors or factors of decay "
+                "nearer 1."
             )
+        own = (path[-len(inputs.months) :] for path in paths[:4])
+        return TVPParameters._make((*own, *paths[4:])), system, np.asarray(sample.observed)
 
-        ring = max(self.lags, sample.events.weights.shape[1])
-        size, pattern = ring * self.factors, sample.events.weights[sample.schemes[:-1]]
-        pattern = np.pad(pattern, ((0, 0), (0, ring - pattern.shape[1])))
-        design = np.einsum("nl,tkn->tnlk", pattern, loadings[:, :, slots]).reshape(len(months), -1, size)
-        transition = np.tile(np.eye(size, k=-self.factors), (len(months), 1, 1))
-        transition[:, : self.factors, : coefficients.shape[2]] = coefficients
-        shocks = np.pad(shocks, ((0, 0), (0, size - self.factors), (0, size - self.factors)))
-        start = np.zeros(size), INITIAL_VARIANCE * np.eye(size)
-        return inputs, sample, StateSpace(transition, shocks, design, noise[:, slots], *start)
 
-    def _tables(
-        self, inputs: Inputs, sample: Sample, system: StateSpace, states: np.ndarray, months: pd.PeriodIndex
-    ) -> dict[str, pd.DataFrame]:
-        """Paths by month, for standardised series. Each factor is signed to move with the target."""
-        k, names, length = self.factors, inputs.names, len(months)
-        factors = [f"factor {i}" for i in range(1, k + 1)]
-        first_weight = sample.events.weights[sample.schemes[: len(names)], :1]
-        loadings = np.asarray(system.design)[:length, : len(names), :k] / first_weight
-        signs = np.where(loadings[-1, inputs.target] < 0, -1, 1)
-        coefficients = np.asarray(system.transition)[:length, :k, : k * self.lags]
-        coefficients = signs[:, None] * coefficients * np.tile(signs, self.lags)
-        terms = [
-            f"{a} on {b}, lag {lag}" for a in factors for lag in range(1, self.lags + 1) for b in factors
-        ]
-        shocks = np.diagonal(system.state_noise, axis1=1, axis2=2)[:length, :k]
-        paths = {
-            "factors": (states[:length, :k] * signs, factors),
-            "loadings": (loadings * signs, [f"{name} on {factor}" for name in names for factor in factors]),
-            "coefficients": (coefficients, terms),
-            "volatilities": (np.sqrt(system.obs_noise[:length, : len(names)]), list(names)),
-            "factor_volatilities": (np.sqrt(shocks), factors),
-        }
-        return {
-            name: pd.DataFrame(path.reshape(length, -1), months, columns)
-            for name, (path, columns) in paths.items()
-        }
+def _path_tables(inputs: TVPInputs, paths: TVPParameters, factors: np.ndarray) -> dict[str, pd.DataFrame]:
+    """Paths by month, for standardised series. Each factor is signed to move with the target."""
+    names, length = inputs.names, len(inputs.panel.frame)
+    labels = [f"factor {i}" for i in range(1, inputs.factors + 1)]
+    signs = np.where(paths.loadings[-1, :, inputs.target] < 0, -1, 1)
+    terms = [f"{a} on {b}, lag {lag}" for a in labels for lag in range(1, inputs.lags + 1) for b in labels]
+    tables = {
+        "factors": (factors * signs, labels),
+        "loadings": (
+            paths.loadings.mT[:, : len(names)] * signs,
+            [f"{name} on {factor}" for name in names for factor in labels],
+        ),
+        "coefficients": (signs[:, None] * paths.coefficients * np.tile(signs, inputs.lags), terms),
+        "volatilities": (np.sqrt(paths.noise[:, : len(names)]), list(names)),
+        "factor_volatilities": (np.sqrt(np.diagonal(paths.shocks, axis1=1, axis2=2)), labels),
+    }
+    return {
+        name: pd.DataFrame(np.reshape(path[:length], (length, -1)), inputs.months[:length], columns)
+        for name, (path, columns) in tables.items()
+    }

@@ -1,65 +1,72 @@
 """The factors given all parameters: a Kalman smoother on observations collapsed to k numbers.
 
-An aggregation scheme is a way of seeing the factors: this month's, or a quarterly aggregate. All that its
+An aggregation scheme is a way of seeing the factors: this month's, or a period's aggregate. All that its
 series say in a month is their information Σ λ λ' / v and score Σ λ z / v. An event is a month and a
 scheme. The state holds the last months in a ring, so that a month rewrites one block, not all.
 
 The smoother is linear in the scores, and solves for several at once. With a series' loadings as the
 only score it returns covariances with that series, which give both forecast variances and news weights.
+Its readable twin is `kernels.kalman` on `system.state_space`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
-from jaxnow.kernels import Values
 from jaxnow.kernels.small import fusion_barrier, total
-from jaxnow.models.tvp.coefficients import Dynamics
+from jaxnow.models.tvp.coefficients import CoefficientPaths
 from jaxnow.models.tvp.lanes import dot, identity, inverse, product, row, transposed, with_row
-from jaxnow.models.tvp.loadings import Measurement
+from jaxnow.models.tvp.loadings import LoadingPaths
+from jaxnow.models.tvp.structure import INITIAL_VARIANCE, TVPStructure, of_members
 
-INITIAL_VARIANCE = 10.0
+InformationForm = Float[Array, "months schemes factors factors+1 lanes"]
+"""Its last column is the score."""
 
 
-class Events(NamedTuple):
-    month: Values  # (E,)
-    scheme: Values  # (E,), 0 for the monthly series, which open each month
-    opening: Values  # (T + 1,), each month's first event
-    weights: Values  # (schemes, 5), on the last five months, newest first
+class SchemeEvents(NamedTuple):
+    month: Int[np.ndarray, " events"]
+    scheme: Int[np.ndarray, " events"]  # 0 for the monthly series, which open each month
+    opening: Int[np.ndarray, " months+1"]  # each month's first event
+
+    @classmethod
+    def of(cls, structure: TVPStructure, months: int) -> "SchemeEvents":
+        """The events of `months` months, the last of which ends a period of every scheme."""
+        remaining = np.arange(months)[::-1, None]
+        month, scheme = np.nonzero(remaining % [scheme.months for scheme in structure.schemes] == 0)
+        opening = np.searchsorted(month, np.arange(months + 1))
+        return cls(*(part.astype(np.int32) for part in (month, scheme, opening)))
 
 
 class CovarianceQueries(NamedTuple):
     """Combinations of the factors whose covariances are wanted."""
 
-    event: Array  # (queries,)
-    loadings: Array  # (k, lanes)
+    event: Int[Array, " queries"]
+    loadings: Float[Array, "factors lanes"]
 
 
-class Solution(NamedTuple):
+class SmoothedSignals(NamedTuple):
     """Along the axis of length 1 + queries come the smoothed mean, then the covariance with each."""
 
-    signals: Array  # (E, 1 + queries, k, lanes): of the factors as the event's scheme sees them
-    memory: Array  # (lanes,): the largest effect of the initial state on a query's answer
+    signals: Float[Array, "events 1+queries factors lanes"]  # of the factors as the event's scheme sees them
+    memory: Float[Array, " lanes"]  # the largest effect of the initial state on a query's answer
 
 
 def collapse(
-    information_form: Array,
-    measurement: Measurement,
-    values: Array,
-    members: Array,
-    schemes: Array,
-    start: Any,
-    stop: Any,
-) -> Array:
-    """Add series to `information_form` (T, schemes, k, k + 1, lanes), whose last column is the score."""
+    information_form: InformationForm,
+    measurement: LoadingPaths,
+    values: Float[Array, "months series"],
+    members: Int[Array, "slots lanes"],
+    schemes: Int[Array, "slots lanes"],
+    start: int | Array,
+) -> InformationForm:
+    """Add the series `members` to `information_form`, from month `start` on."""
     chosen = schemes == np.arange(information_form.shape[1])[:, None, None]
 
     def step(t: Array, information_form: Array) -> Array:
-        value = fusion_barrier(
-            row(values, t).at[members].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        )
+        value = of_members(values, t, members)
         seen, loadings = ~jnp.isnan(value), row(measurement.loadings, t)
         precision = fusion_barrier(jnp.where(seen, 1 / row(measurement.noise, t), 0))
         left = fusion_barrier(jnp.where(chosen[:, None], loadings * precision, 0))
@@ -68,39 +75,49 @@ def collapse(
             information_form, t, row(information_form, t) + dot(left[:, :, None], right[None, None], 3)
         )
 
-    return lax.fori_loop(start, stop, step, information_form)
+    return lax.fori_loop(start, len(values), step, information_form)
 
 
 def smooth(
-    information_form: Array,
-    dynamics: Dynamics,
-    events: Events,
+    structure: TVPStructure,
+    information_form: InformationForm,
+    dynamics: CoefficientPaths,
     queries: CovarianceQueries,
-    start: Any,
-    stop: Any,
-) -> Solution:
-    """Smooth the months from `start` to `stop`."""
-    _, size, width, lanes = dynamics.coefficients.shape
-    lags, dtype = width // size, information_form.dtype
-    ring, columns = max(lags, events.weights.shape[1]), 1 + len(queries.event)
-    state_size = ring * size
-    scheme_weights = jnp.pad(events.weights, ((0, 0), (0, ring - events.weights.shape[1])))
+    start: int | Array,
+    padding: Array,
+) -> SmoothedSignals:
+    """Smooth from month `start` on. The state stays at its prior in the first `padding` months."""
+    months, size, _, lanes = dynamics.coefficients.shape
+    lags, ring, dtype = structure.lags, structure.state_months, information_form.dtype
+    columns, state_size, events = 1 + len(queries.event), ring * size, SchemeEvents.of(structure, months)
+    newest = (events.month - months) % ring
+    ages = (newest[:, None] - np.arange(ring, dtype=np.int32)) % ring
+    tables = events.month, events.scheme, newest * size, ages, structure.weights[events.scheme[:, None], ages]
+    tables = (*tables[:-1], tables[-1].astype(dtype))
 
     def system(e: Array) -> tuple[Array, ...]:
-        month, scheme = row(events.month, e), row(events.scheme, e)
-        age = lax.rem(month + ring - jnp.arange(ring, dtype=month.dtype), jnp.asarray(ring, month.dtype))
+        month, scheme, place, age, weights = (row(table, e) for table in tables)
         lag = jnp.where(age == 0, ring, age) - 1
         by_lag = row(dynamics.coefficients, month).reshape(size, lags, size, lanes)
-        moved = jnp.where((lag < lags)[:, None, None], jnp.take(by_lag, lag, 1, mode="clip"), 0)
-        # A quarterly event stays in its month: its "transition" copies the newest block.
-        stayed = (age == 0)[:, None, None] * identity(size, information_form)[:, None]
+        moves = (lag < lags) & (month >= padding)
+        moved = jnp.where(moves[:, None, None], jnp.take(by_lag, lag, 1, mode="clip"), 0)
+        # A month's later events stay in it: their "transition" copies the newest block.
+        unit = identity(size, information_form)
+        stayed = (age == 0)[:, None, None] * unit[:, None]
         transition = fusion_barrier(jnp.where(scheme == 0, moved, stayed)).reshape(size, state_size, lanes)
+        shock = jnp.where(month >= padding, row(dynamics.shocks, month), INITIAL_VARIANCE * unit)
         known = row(row(information_form, month), scheme)
         asked = jnp.where((queries.event == e)[:, None, None], queries.loadings, 0)
         scores = fusion_barrier(jnp.concatenate([known[None, :, size], asked]))
-        place = lax.rem(month, jnp.asarray(ring, month.dtype)) * size
-        weights = fusion_barrier(jnp.take(row(scheme_weights, scheme), age, mode="clip"))
-        return transition, place, weights, fusion_barrier(known[:, :size]), scores
+        information = fusion_barrier(known[:, :size])
+        return (
+            transition,
+            jnp.where(scheme == 0, shock, 0),
+            place,
+            fusion_barrier(weights),
+            information,
+            scores,
+        )
 
     def seen_by(weights: Array, rows: Array) -> Array:
         """Apply a scheme to the state axis of (..., state, lanes)."""
@@ -111,8 +128,7 @@ def smooth(
 
     def forward(e: Array, state: tuple) -> tuple:
         means, cov, saved = state
-        transition, place, weights, information, scores = system(e)
-        shock = jnp.where(row(events.scheme, e) == 0, row(dynamics.shocks, row(events.month, e)), 0)
+        transition, shock, place, weights, information, scores = system(e)
         rows = product(transition, cov)
         corner = dot(rows[:, None], transition[None], 2)
         rows = written(rows, (corner + transposed(corner)) / 2 + shock, place, 1)
@@ -133,7 +149,7 @@ def smooth(
     def backward(back: Array, state: tuple) -> tuple:
         adjoint, smoothed = state
         e = last - 1 - back
-        transition, place, weights, information, scores = system(e)
+        transition, _, place, weights, information, scores = system(e)
         cross, variance, damping = (row(part, e) for part in saved[:3])
         signals = fusion_barrier(row(smoothed, e) + dot(adjoint[:, None], cross[None], 2))
         pull = product(fusion_barrier(scores - product(signals, information)), transposed(damping))
@@ -144,7 +160,8 @@ def smooth(
         )
         return written(adjoint, jnp.zeros_like(newest), place, 1) + product(newest, transition), smoothed
 
-    first, last = events.opening[start], events.opening[stop]
+    first = int(events.opening[start]) if isinstance(start, int) else row(events.opening, start)
+    last = len(events.month)
     blank = jnp.zeros((columns, state_size, lanes), dtype)
     shapes = (size, state_size), (size, size), (size, size), (columns, size)
     saved = tuple(jnp.zeros((len(events.month), *shape, lanes), dtype) for shape in shapes)
@@ -152,4 +169,4 @@ def smooth(
         first, last, forward, (blank, INITIAL_VARIANCE * identity(state_size, blank), saved)
     )[2]
     adjoint, signals = lax.fori_loop(0, last - first, backward, (blank, saved[3]))
-    return Solution(signals, jnp.abs(adjoint[1:]).max((0, 1)))
+    return SmoothedSignals(signals, jnp.abs(adjoint[1:]).max((0, 1)))
