@@ -26,6 +26,29 @@ def test_the_grid_scores_match_a_loop_over_plain_numpy(economy):
         assert row["rmse"] == pytest.approx(np.sqrt((errors**2).mean(1)).mean(), abs=1e-6)
 
 
+def test_gradient_steps_improve_on_a_coarse_grid(economy):
+    model, grid = jn.TVPDFM(factors=1, lags=1), {"kappa_m": [0.7], "kappa_q": [1], "kappa_c": [0.9, 0.92]}
+    tuning = jn.tune(economy, model, "2012Q3", "2013Q3", horizons=0, loss="rmse", refine=6, **grid)
+    assert len(tuning.table) == 3 and tuning.best.kappa_m != 0.7 and tuning.best.kappa_q == 1
+    periods = pd.period_range("2012Q3", "2013Q3", freq="Q")
+    dates = [economy.as_of(f"{period.asfreq('M', 'end')}-15").looking_ahead(0) for period in periods]
+
+    def means(data, decays):
+        kappas = dict(zip(("kappa_m", "kappa_q", "kappa_c"), decays, strict=True))
+        return reference.forecast(data.frame, ["gdp"], "gdp", list(data.periods), 1, 1, **kappas)["mean"]
+
+    errors = [economy.quarters("gdp")[d.periods[-1]] - means(d, tuning.best.decays).iloc[-1] for d in dates]
+    assert tuning.table["rmse"][0] == pytest.approx(np.sqrt(np.mean(np.square(errors))), abs=1e-7)
+    assert tuning.table["rmse"][0] < tuning.table["rmse"][1]
+    slopes = [
+        (means(dates[0], model.decays + h) - means(dates[0], model.decays - h)) / 2e-6
+        for h in 1e-6 * np.eye(3)
+    ]
+    np.testing.assert_allclose(
+        model.forecast_gradients(dates)(model.decays)[0][1], np.transpose(slopes), atol=1e-6
+    )
+
+
 def test_the_command_names_a_model_that_parses(tmp_path):
     done = cli(
         "tune",
