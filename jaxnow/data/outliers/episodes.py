@@ -113,12 +113,10 @@ def _search(data: Dataset) -> Episodes:
 
     alone = np.zeros(len(values), bool)
     slow = [place for place, name in enumerate(names) if name not in (data.target, *monthly)]
-    seconded = (
-        _distances(values[:, slow if extreme.any() else []], _LEAST_PERIODS) > _CORE_CONTINUATION
-    ).any(1)
+    others = _distances(values[:, slow if extreme.any() else []], _LEAST_PERIODS) > _CORE_CONTINUATION
     for month in np.flatnonzero(extreme):
         reach = slice(max(month - max(len(aggregation), step + 1) + 1, 0), month + 1)
-        supported = seconded[month] or months[reach].any() or surprise.size[reach].max() > _SUPPORT
+        supported = others[month].any() or months[reach].any() or surprise.size[reach].max() > _SUPPORT
         if supported and not np.isnan(target[month]):
             months[max(month - step + 1, 0) : month + 1] = True
         else:
