@@ -88,7 +88,7 @@ def restate(reading: Interpretation, first: int, values: Floats, per_year: int) 
         if reading.form not in ON_THE_YEAR:
             values = 100 * np.exp(chained(growth, 1))
         elif reading.cumulative:
-            values = 100 * (places + 1) * np.exp(chained(growth, per_year))
+            values = 100 * np.exp(chained(growth, per_year) + np.log1p(places))
         else:
             values = 100 * np.exp(without_fixed_pattern(chained(growth, per_year), per_year))
     return _flows(values, places, reading) if reading.cumulative or reading.split_opening else values

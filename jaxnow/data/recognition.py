@@ -35,6 +35,8 @@ _CHANGE_OF_A_LOG = 0.0025
 _CHANGE_OF_A_POSSIBLE_LOG = 0.0045
 _LARGEST_FRACTION = 0.15
 _YEARS_JUDGED = 20
+# Autocorrelations at one year, of the changes and of the values. In growth on the year they are -0.5 and 0.
+_LEAST_REVERSAL, _MOST_MEMORY = {12: -0.38, 4: -0.3}, 0.45
 # Twice the log likelihood ratio for growth on the year, against a series without overlap. Less is
 # needed where other signs agree, and least beside a name that says so.
 _DECISIVE, _STRONG, _CREDIBLE = 8.0, 4.0, -2.0
@@ -62,7 +64,9 @@ def interpret(
     )
     fraction = form in ("rate", "growth", "yoy") and stated.scale is None and _is_fraction(values)
     percent = 100 * values if fraction else values
-    spans_a_year = form == "rate" and (_NAMED_YOY.search(heading) or overlap(percent, per_year) > _STRONG)
+    spans_a_year = form == "rate" and (
+        _NAMED_YOY.search(heading) or _shows_overlap(percent, per_year, _STRONG)
+    )
     if spans_a_year and not stated.form:
         form = "yoy"
     as_a_rate = transform in ("level", "diff", "diff2") if transform else target_form is not None
@@ -128,7 +132,7 @@ def _index_form(first: int, values: Floats, seen: Floats, per_year: int, heading
     unlike_levels = len(seen) >= 20 and persistence(seen) < 0.65 and _trend(seen) < 0.5
     unlike_levels = unlike_levels and low > 90 and high < 120 and bool(np.mean(seen > 100) > 0.7)
     needed = _STRONG if may_be_index(seen) and not _has_base_year(first, values, per_year) else _DECISIVE
-    if overlap(np.where(values > 0, values - 100, np.nan), per_year) > needed:
+    if _shows_overlap(np.where(values > 0, values - 100, np.nan), per_year, needed):
         return "yoy_index"
     if unlike_levels:
         return "yoy_index" if np.median(seen) > 102.5 else "growth_index"
@@ -149,10 +153,11 @@ def _indicator_form(values: Floats, per_year: int, heading: str) -> str:
     middle = np.partition(seen, len(seen) // 2)[len(seen) // 2]
     if _is_log(seen, per_year, heading):
         return "log"
-    if 80 < middle < 130 or abs(middle) < LARGEST_RATE:
+    if 95 < middle < 130 or abs(middle) < LARGEST_RATE:
         index = middle > LARGEST_RATE
         percent = np.where(values > 0, values - 100, np.nan) if index else values
-        if overlap(percent, per_year) > (_CREDIBLE if _NAMED_YOY.search(heading) else _DECISIVE):
+        named = _NAMED_YOY.search(heading)
+        if is_overlapping(percent, per_year) if named else _shows_overlap(percent, per_year, _DECISIVE):
             return "yoy_index" if index else "yoy"
     return "level"
 
@@ -178,6 +183,23 @@ def overlap(percent: Floats, per_year: int) -> float:
     growth -= (np.bincount(seasons, growth) / np.bincount(seasons))[seasons]
     gain = np.log(_error_variance(logs, 2) / _error_variance(growth, 1))
     return float((len(logs) - 2) * gain - (per_year - 1) * (1 + np.log(len(logs) / per_year)))
+
+
+def _shows_overlap(percent: Floats, per_year: int, needed: float) -> bool:
+    """Whether the values alone show growth on the year.
+
+    Seasonal adjustment leaves a weaker likeness of it in levels. But levels stay high for years on end.
+    """
+    if overlap(percent, per_year) <= needed:
+        return False
+    recent = percent[-_YEARS_JUDGED * per_year :]
+    reversal = _autocorrelation(np.diff(recent), per_year)
+    return reversal < _LEAST_REVERSAL[per_year] and _autocorrelation(recent, per_year) < _MOST_MEMORY
+
+
+def _autocorrelation(values: Floats, lag: int) -> float:
+    both = ~np.isnan(values[lag:] + values[:-lag])
+    return float(np.corrcoef(ranks(values[lag:][both]), ranks(values[:-lag][both]))[0, 1])
 
 
 def is_overlapping(percent: Floats, per_year: int) -> bool:

@@ -102,6 +102,13 @@ def test_plain_series_are_taken_for_nothing_else(seed):
     assert not any(list(descriptions.findings(member)) for member in data.members.values())
 
 
+@pytest.mark.parametrize("country", ["spain", "italy", "austria", "netherlands"])
+def test_real_adjusted_levels_are_not_taken_for_growth_on_the_year(shared_data, country):
+    data = jn.load(shared_data / "league" / f"{country}.csv")
+    for then in (data, data.as_of("2008"), data.as_of("2016")):
+        assert {name: m.reading.form for name, m in then.members.items() if m.reading.form != "level"} == {}
+
+
 @pytest.mark.parametrize("scale", [1, 1e-3, 2e-2, 3e-4])
 @pytest.mark.parametrize("drift", [0, -0.007])
 def test_gdp_in_any_unit_is_a_level_even_if_it_stagnates(scale, drift):

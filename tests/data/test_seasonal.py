@@ -126,6 +126,7 @@ def test_gaps_balances_and_exact_patterns_are_adjusted():
     assert np.array_equal(np.isnan(found), gappy.isna()) and error(found, MONTHLY.mills) < 0.3
     exact = pd.Series(np.resize([-3.0, 1, 4, -2], len(GDP)) + 0.5 * np.arange(len(GDP)), GDP.index)
     np.testing.assert_allclose(adjusted(exact).values, 0.5 * np.arange(len(GDP)), atol=1e-6)
+    assert np.ptp(adjusted(exact - 0.5 * np.arange(len(GDP))).values) == 0
 
 
 def test_keys_ask_for_adjustment_or_forbid_it_and_results_name_the_basis(tmp_path):

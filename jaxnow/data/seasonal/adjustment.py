@@ -83,7 +83,11 @@ def _by_seats(first: int, values: Floats, per_year: int) -> Adjusted:
     model = Airline(arrays["thetas"][0], arrays["thetas"][1], tuple(arrays["effects"].tolist()))
     filled, effects = regress(model, first, values, per_year)
     seasonal = seasonal_component(model, filled - effects.calendar - effects.outliers, per_year)
-    return Adjusted(values - effects.calendar - seasonal, model.effects)
+    adjusted = values - effects.calendar - seasonal
+    # Of a pure pattern only rounding errors are left, which a model would scale up to a signal.
+    if np.nanstd(adjusted) < 1e-8 * np.nanstd(values):
+        adjusted = np.where(np.isnan(values), np.nan, np.nanmean(adjusted))
+    return Adjusted(adjusted, model.effects)
 
 
 def _key(*parts: object) -> str:

@@ -65,7 +65,7 @@ def identify(first: int, values: Floats, per_year: int) -> Airline:
     filled, gaps = _filled(values)
     # With no effects at first, the holidays' largest months would be taken for outliers.
     roomy = len(values) >= _VALUES_PER_EFFECT * len(ALTERNATIVES) + per_year
-    model = Airline(*_USUAL, tuple(group[0] for group in ALTERNATIVES if roomy))
+    model = Airline(*_USUAL)._replace(effects=tuple(group[0] for group in ALTERNATIVES if roomy))
     for _ in range(2):
         calendar = _calendar(model.effects, first, len(values), per_year)
         outliers = np.column_stack([gaps, _outliers(model, filled, np.c_[calendar, gaps], per_year)])

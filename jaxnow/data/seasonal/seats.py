@@ -33,7 +33,7 @@ def canonical(model: Airline, per_year: int) -> tuple[Floats, Floats]:
         np.convolve(factor, np.abs(np.arange(-reach, reach + 1)) == lag)[per_year + 1 :]
         for factor, lag, reach in unknowns
     ]
-    solved = np.linalg.solve(np.column_stack(columns), autocovariances(model, per_year))
+    solved = np.linalg.solve(np.column_stack(columns), autocovariances(model, per_year)).astype(float)
     seasonal, rest = _two_sided(np.r_[solved[:-3], 0]), _two_sided(solved[-3:])
     gains = _spectrum(annual)
     noise = (_spectrum(seasonal)[gains > 1e-6] / gains[gains > 1e-6]).min()
