@@ -128,6 +128,7 @@ def build_panel(data: Dataset, exclude: str = "", outliers: str = "auto") -> Pan
     usable[alone, target] = np.nan
     if found and policy.errors:
         usable[found.errors] = np.nan
+        alone = alone & ~found.errors[:, target]
     sample = np.where(_cells(flagged, steps), np.nan, usable)
     _require_periods(data, sample[:, target], " outside the periods left out")
     kept, unusable = _usable_series(data, sample)

@@ -171,3 +171,12 @@ def test_a_monthly_target_has_episodes_and_a_floor_that_fades_by_month():
     floors = sd_floors(panel, panel.periods)
     assert list(panel.current_episode) == [EVENT] == list(panel.periods[:1])
     assert floors[EVENT + 1] == pytest.approx(0.8 * floors[EVENT]) and floors[EVENT] > 5
+
+
+def test_a_slipped_decimal_point_in_the_target_is_an_error_and_no_outlier():
+    monthly, gdp = economy(0)
+    levels = 100 * np.exp(gdp.cumsum() / 100)
+    levels.iloc[-1] *= 10
+    series = {name: {"transform": "level"} for name in monthly} | {"gdp": {"transform": "dlog"}}
+    panel = build_panel(jn.load(monthly, levels, target="gdp", series=series))
+    assert panel.left_out_periods == {levels.index[-1]} and not panel.notes
