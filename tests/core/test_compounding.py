@@ -29,7 +29,7 @@ def test_the_case_adds_the_three_known_quarters():
     assert yearly.history.iloc[-1] == pytest.approx(100 * np.expm1(quarterly.history[-4:].sum() / 100))
 
 
-@pytest.mark.parametrize([GDP, MONTHLY.ports.rename("gdp")], ids=["quarterly", "monthly"])
+@pytest.mark.parametrize("levels", [GDP, MONTHLY.ports.rename("gdp")], ids=["quarterly", "monthly"])
 def test_later_periods_match_the_simulated_growth_table(levels):
     monthly = MONTHLY[["mills", "shops"]]
     table = AR.fit(load(monthly, levels).looking_ahead(13)).growth()
@@ -50,7 +50,7 @@ def test_a_change_on_the_year_adds_up_in_its_own_units():
 @pytest.mark.parametrize(
     ("publish", "keys"),
     [(forms.seasonal, YOY), (lambda x: forms.on_the_year(x).round(1), {})],
-    ids=["levels", "unadjusted levels", "rounded rates"],
+    ids=["unadjusted levels", "rounded rates"],
 )
 def test_it_beats_the_direct_forecast_with_honest_bands(publish, keys):
     def errors(**more):
