@@ -19,7 +19,7 @@ from jaxnow.analysis.backtest.reading import failure_notes, read_tables, write_t
 from jaxnow.analysis.backtest.schedule import OriginSchedule, whole_numbers
 from jaxnow.config import current
 from jaxnow.core.model import Model
-from jaxnow.data import Dataset
+from jaxnow.data import Dataset, descriptions
 from jaxnow.data.checks import brief_warnings
 from jaxnow.errors import DataError, OptionError
 from jaxnow.files import StrPath, digest
@@ -73,6 +73,7 @@ def backtest(
     data = data if window is None else data.window(window)
     outcome = _outcomes(data, actual)
     origins, notes = _origins(schedule, data)
+    notes += descriptions.notes(data.members)
     manifest = {
         "jaxnow": __version__,
         "settings": {
