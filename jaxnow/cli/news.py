@@ -113,6 +113,11 @@ def _save(found: Any, out: Path, name: str) -> None:
     from jaxnow.files import atomic_path, write_csv
 
     write_csv(found.impacts, out / "news.csv")
+    if getattr(found, "parts", None) is not None:
+        write_csv(
+            found.impacts[["series", "kind", "period"]].join(found.parts, rsuffix=" part"),
+            out / "news_by_part.csv",
+        )
     if name == "tracker":
         write_csv(found.path, out / "tracker.csv", index=True)
     with atomic_path(out / f"{name}.png") as partial:

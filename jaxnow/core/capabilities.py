@@ -28,6 +28,14 @@ class Reweighted(Protocol):
 
 
 @runtime_checkable
+class Additive(Protocol):
+    """It adds the target up from parts, so that its news can be told by part."""
+
+    def contributions(self, data: Dataset, period: pd.Period) -> pd.Series:
+        """What each part adds to the forecast of `period`."""
+
+
+@runtime_checkable
 class Pooled(Protocol):
     """Its news is the weighted sum of its members' news."""
 

@@ -75,6 +75,11 @@ def shown_tables(result: Result) -> dict[str, tuple[str, pd.DataFrame]]:
     tables = result.longer_views() | {
         name: result.tables[name] for name in result.details.get("shown_tables", ())
     }
+    if "contributions" in tables and "past_contributions" in result.tables:
+        parts = tables["contributions"].T.rename(columns=str)
+        tables["contributions"] = pd.concat([parts, parts.sum().to_frame("Total").T]).rename_axis(
+            "part", axis=0
+        )
     return {
         name: (_TABLE_TITLES.get(name, name).format(period=result.nowcast_period), table)
         for name, table in tables.items()

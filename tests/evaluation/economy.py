@@ -1,17 +1,19 @@
 """A small economy with true vintages, and forecasters whose answers can be worked out by hand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 import jaxnow as jn
+from jaxnow.data.components import Component
 from tests.support import factor_economy
 
 REVISED_AFTER_DAYS = (0, 30, 400)
 LAGS = {"gdp": 45, "x0": 5, "x1": 20, "x2": 35, "x3": 5}
 UNREVISED_LAG = 12
+PARTS = {"services": Component(("x1", "x2")), "goods": Component(("x0", "x4"))}
 
 
 def publications(seed=0):
@@ -32,14 +34,28 @@ def publications(seed=0):
 
 def load(table, **settings):
     """`x4` has one vintage and a stated lag. Transformations and the core are left to be inferred."""
-    vintaged = table["series"].isin(LAGS)
-    is_target = table["series"] == "gdp"
+    parts = {name: part for name, part in PARTS.items() if (table["series"] == name).any()}
+    vintaged = table["series"].isin([*LAGS, *parts])
+    is_target = table["series"].isin(["gdp", *parts])
     single = table[~vintaged].set_index("date")["value"].rename("x4")
     single.index = pd.PeriodIndex(single.index, freq="M")
-    series = {name: {} for name in LAGS} | {"x4": {"lag_days": UNREVISED_LAG}}
-    return jn.load(
+    series = {name: {} for name in (*LAGS, *parts)} | {"x4": {"lag_days": UNREVISED_LAG}}
+    data = jn.load(
         table[is_target], table[vintaged & ~is_target], single, target="gdp", series=series, **settings
     )
+    return replace(data, _components=parts)
+
+
+def with_parts(table):
+    """Two parts of GDP, with vintages of their own that trail those of the total."""
+    total = table[table["series"] == "gdp"]
+    share = 0.6 + 0.002 * np.sin(np.arange(len(total)))
+    released = total["release_date"] + pd.Timedelta(days=20)
+    parts = [
+        total.assign(series=name, value=total["value"] * own, release_date=released)
+        for name, own in zip(PARTS, (share, 1 - share), strict=True)
+    ]
+    return pd.concat([table, *parts], ignore_index=True)
 
 
 def with_another_future(table, origin, seed):

@@ -21,6 +21,7 @@ TINY = {
     "pool": "members=ar+mean,weights=mse,history=2",
     **dict.fromkeys(("midas", "factor-midas", "two-step-dfm", "quarterly-factor", "bridge"), "history=2"),
     "subset-midas": "history=2",
+    "components": "history=2",
     "midas-pool": "factors=1,history=2",
     "tvp-dfm": "factors=1,lags=1",
     "sparse": f"factors=1,{_CHAINS}",
@@ -52,6 +53,7 @@ def assert_blind(model, table, seed, **options):
 @pytest.mark.parametrize("name", MODELS)
 def test_no_registered_model_looks_ahead(name, publications):
     series = ["x3"] if name.endswith("-var") else None
+    publications = economy.with_parts(publications) if name == "components" else publications
     assert_blind(f"{name}:{TINY.get(name, '')}", publications, zlib.crc32(name.encode()), series=series)
 
 
@@ -92,6 +94,7 @@ def test_a_fit_with_the_cache_equals_one_without_whatever_ran_before(name, publi
     """Here, because it shares the compiled programs of the tests above."""
     random = np.random.default_rng(zlib.crc32(name.encode()))
     date = pd.Timestamp(2013, 3, int(random.integers(1, 20)))
+    publications = economy.with_parts(publications) if name == "components" else publications
     # Bands rest on a track record from eight errors on.
     options = "models=2,history=10" if name == "subset-midas" else TINY.get(name, "")
     model = jn.parse_model(f"{name}:{options}", seed=1)

@@ -73,16 +73,41 @@ class BacktestSummary(Printable):
         yield table
         if self._benchmark is not None:
             yield Text(f"Relative: RMSE over that of {self._benchmark}. {STARS}")
+        for model, scores in self._part_scores().items():
+            cells = scores["rmse"].unstack("series", sort=False).T
+            names = [", day ".join(map(str, cell)) if isinstance(cell, tuple) else cell for cell in cells]
+            table = plain_table(f"RMSE of {model}, at horizon", *map(str, names))
+            for part, errors in cells.iterrows():
+                table.add_row(
+                    Text(str(part)), *(f"{error:.{decimals(errors.min(), 3)}f}" for error in errors)
+                )
+            yield table
+
+    def _part_scores(self) -> dict[str, pd.DataFrame]:
+        """For each model that adds the target up, the scores of its parts in their own units."""
+        backtest, found = self._backtest, {}
+        rows = backtest.forecasts[backtest.forecasts["series"] != backtest.target].dropna(subset="actual")
+        for model, own in rows.groupby("model", sort=False):
+            if model in backtest.settings["models"] and "contributions" in backtest.table_names(str(model)):
+                scores = {
+                    name: backtest.scores(models=[model], series=name) for name in own["series"].unique()
+                }
+                found[str(model)] = pd.concat(scores, names=["series"]).droplevel("model")
+        return found
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         backtest = self._backtest
+        parts = {
+            model: scores.reset_index().to_dict("records") for model, scores in self._part_scores().items()
+        }
         return jsonable(
             {
                 **backtest.settings,
                 "label": backtest.label,
                 "relative_to": self._benchmark,
                 "scores": self._scores.reset_index().to_dict("records"),
+                **({"part_scores": parts} if parts else {}),
                 "failures": backtest.failures.to_dict("records"),
                 "lost_periods": backtest.lost_periods().to_dict("records"),
                 "notes": backtest.notes,

@@ -31,7 +31,7 @@ def upcoming(data: Dataset, model: Any, period: Any = None) -> pd.DataFrame:
     if yearly := on_the_year(data):
         return _of_periods(yearly, model, period)
     coming, used = data.next_releases(), model.prepare(data).names
-    own = (coming["series"] == data.target) & np.array(
+    own = coming["series"].isin([data.target, *data.components]) & np.array(
         [str(when) == str(period) for when in coming["period"]]
     )
     coming = coming[coming["series"].isin(used) & ~own].reset_index(drop=True)

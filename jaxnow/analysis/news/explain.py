@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from jaxnow.analysis.news import kalman, refits
-from jaxnow.analysis.news.findings import ALL_SERIES, COLUMNS, KINDS, News
+from jaxnow.analysis.news.findings import ALL_SERIES, BY_PART, COLUMNS, KINDS, News
 from jaxnow.analysis.news.frames import redefined
 from jaxnow.analysis.news.subject import chosen_period, reaching
 from jaxnow.core.cached import cached_predictive
-from jaxnow.core.capabilities import Linear, Pooled, Reweighted
+from jaxnow.core.capabilities import Additive, Linear, Pooled, Reweighted
 from jaxnow.core.model import Model
 from jaxnow.core.plausibility import result_warnings
 from jaxnow.data import Dataset
@@ -49,6 +49,9 @@ def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = Non
     before, after, impacts = _across_series(model, matching, period)
     order = impacts.assign(rank=impacts["kind"].map(KINDS.index), size=-impacts["impact"].abs())
     impacts = impacts.loc[order.sort_values(["rank", "size"], kind="stable").index].reset_index(drop=True)
+    split = impacts.pop(BY_PART)
+    by_part = isinstance(model, Additive) and matching.under_old_names() is new and not on_the_year(new)
+    parts = _by_part(model, old, new, period, split) if by_part else None
     method = (
         _POOLED_METHOD
         if isinstance(model, Pooled)
@@ -57,8 +60,18 @@ def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = Non
     setting = new.target, model.spec, old.date, new.date, method, new.label
     groups = {name: info.group for name, info in {**old.info, **new.info}.items() if info.group}
     return News(
-        period, before, after, impacts, *setting, _notes(matching), _warnings(model, old, new), groups
+        period, before, after, impacts, *setting, _notes(matching), _warnings(model, old, new), groups, parts
     )
+
+
+def _by_part(
+    model: Additive, old: Dataset, new: Dataset, period: pd.Period, split: pd.Series
+) -> pd.DataFrame:
+    """Each row's impact on each contribution. The last row, re-estimation, takes what the others leave."""
+    change = model.contributions(new, period).sub(model.contributions(old, period), fill_value=0)
+    parts = pd.DataFrame([*split.iloc[:-1], {}], columns=change.index, dtype=float).fillna(0)
+    parts.iloc[-1] = change - parts.sum()
+    return parts
 
 
 def _notes(matching: Matching) -> tuple[str, ...]:
@@ -111,7 +124,9 @@ def _across_series(model: Model, matching: Matching, period: pd.Period) -> tuple
 
 
 def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(["actual", "expected", "weight"], float))
+    table = pd.DataFrame(rows, columns=[*COLUMNS, BY_PART]).astype(
+        dict.fromkeys(["actual", "expected", "weight"], float)
+    )
     return table.assign(period=pd.Series([row.get("period") for row in rows], dtype=object))
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 KINDS = ("release", "revision", "re-estimation", "weights")
 COLUMNS = ["series", "kind", "impact", "period", "actual", "expected", "weight"]
 ALL_SERIES = "all"
+BY_PART = "by_part"
 UNGROUPED = "other series"
 _ROWS_SHOWN = 25
 
@@ -32,6 +33,7 @@ class News(Printable):
         method: how the change was split.
         warnings: faults in the data of either date, and a later forecast far outside the target's history.
         groups: the group of each series that has one.
+        parts: for a model that adds up parts, each row of `impacts` split among their contributions.
     """
 
     period: pd.Period
@@ -47,6 +49,14 @@ class News(Printable):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     groups: Mapping[str, str] = field(default_factory=dict)
+    parts: pd.DataFrame | None = None
+
+    def by_part(self) -> pd.DataFrame:
+        """The change in each part's contribution, by kind of news and in all. Empty without `parts`."""
+        if self.parts is None:
+            return pd.DataFrame()
+        table = self.parts.groupby(self.impacts["kind"], sort=False).sum().T
+        return table.assign(total=table.sum(axis=1)).rename_axis(index="part", columns=None)
 
     def by_group(self) -> pd.Series:
         """The impacts added up by group. Re-estimation and weights are groups of their own."""
@@ -60,6 +70,8 @@ class News(Printable):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         tables = {"impacts": self.impacts.to_dict("records"), "by_group": self.by_group().to_dict()}
+        if self.parts is not None:
+            tables |= {"parts": self.parts.to_dict("records"), BY_PART: self.by_part()["total"].to_dict()}
         return jsonable({**vars(self), **tables})
 
     def plot(self) -> "Figure":
@@ -96,6 +108,11 @@ class News(Printable):
             totals = plain_table("Group", "Impact")
             for group, impact in self.by_group().items():
                 totals.add_row(Text(str(group)), f"{impact:+z.{n}f}")
+            yield totals
+        if len(by_part := self.by_part()):
+            totals = plain_table("Part", *(str(kind).capitalize() for kind in by_part))
+            for part, impacts in by_part.iterrows():
+                totals.add_row(Text(str(part)), *(f"{impact:+z.{n}f}" for impact in impacts))
             yield totals
         yield Text(self.method)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from jaxnow.analysis.news.findings import BY_PART
 from jaxnow.analysis.news.frames import Aligned, align, period_of
 from jaxnow.core.linear import Change
 from jaxnow.data import Dataset
@@ -27,23 +28,35 @@ def kalman_impacts(model: Any, old: Dataset, new: Dataset, period: pd.Period) ->
     common = frames.old.mask(frames.withdrawn)
     revised = common.mask(frames.revised, frames.new)
 
-    rows, impacts = [], pd.Series(0.0, before.columns)
+    rows, changes = [], []
     if frames.withdrawn.any(axis=None):
-        impacts -= linear.compare(common, frames.old).impacts.sum().reindex(impacts.index, fill_value=0)
+        changes.append((-1, linear.compare(common, frames.old)))
     if frames.revised.any(axis=None):
         change = linear.compare(common, revised)
-        impacts += change.impacts.sum().reindex(impacts.index, fill_value=0)
+        changes.append((1, change))
     for name in before.columns[(frames.revised | frames.withdrawn).any()]:
         months = before.index[frames.revised[name]]
         single = len(months) == 1 and not frames.withdrawn[name].any() and name in change.weights
         details = _observation(old, frames, change, name, months[0]) if single else {}
-        rows.append({**details, "series": name, "kind": "revision", "impact": impacts[name]})
+        rows.append({**details, "series": name, "kind": "revision", **_of_series(changes, name)})
     if frames.released.any(axis=None):
         change = linear.compare(revised, revised.mask(frames.released, frames.new))
         for name in before.columns.intersection(change.weights.columns):
             months = before.index[frames.released[name]]
             rows += [_observation(old, frames, change, name, month) | {"kind": "release"} for month in months]
     return rows
+
+
+def _of_series(changes: list[tuple[int, Change]], name: str) -> dict[str, Any]:
+    """A series' impact in several `changes` with their signs, in all and by part."""
+    held = [(sign, change) for sign, change in changes if name in change.impacts]
+    return {
+        "impact": sum((sign * change.impacts[name].sum() for sign, change in held), 0.0),
+        BY_PART: {
+            part: sum(sign * change.by_part[part][name].sum() for sign, change in held)
+            for part in changes[0][1].by_part
+        },
+    }
 
 
 def _observation(
@@ -56,4 +69,5 @@ def _observation(
         "actual": frames.new.at[month, name],
         "expected": change.expected.at[month, name],
         "weight": change.weights.at[month, name],
+        BY_PART: {part: impacts.at[month, name] for part, impacts in change.by_part.items()},
     }
