@@ -15,6 +15,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from jaxnow.kernels.kalman import StateSpace, kalman_filter
+from jaxnow.kernels.recursions import linear_recursion
 from jaxnow.kernels.small import cholesky
 from jaxnow.models.components.regression import discounts, moments, safe_scale, shrunk_regression
 
@@ -116,12 +117,16 @@ def _whitened(table: Array, drift: Array, persistence: Array, periods: int) -> t
         jnp.zeros(2),
         jnp.diag(jnp.stack([_DIFFUSE, 1 / (1 - persistence**2)])),
     )
-    filtered = jax.vmap(lambda column: kalman_filter(system, column[:, None]), 1)(table)
-    precisions, steps = filtered.precisions[0, :-periods, 0], jnp.arange(periods)
-    with_state = filtered.predicted_covs[0, -periods:].sum(-1)[jnp.minimum(steps[:, None], steps)]
+    filtered, transition = kalman_filter(system, table[:, -1:]), system.transition[0]
+    # All columns are missing in the same periods, so one filter's gains serve them all.
+    gains, values = filtered.gains[:, 0, :, None], jnp.nan_to_num(table)
+    states = linear_recursion(transition - gains * transition.sum(0), gains * values[:, None])
+    forecasts = jnp.pad(states[:-1, 0] + persistence * states[:-1, 1], ((1, 0), (0, 0)))
+    precisions, steps = filtered.precisions[:-periods, 0], jnp.arange(periods)
+    with_state = filtered.predicted_covs[-periods:].sum(-1)[jnp.minimum(steps[:, None], steps)]
     covariance = with_state[..., 0] + with_state[..., 1] * persistence ** jnp.abs(steps[:, None] - steps)
-    errors = filtered.errors[:, :-periods, 0].T * jnp.sqrt(precisions)[:, None]
-    return errors, precisions, filtered.predicted_means[:, -periods:].sum(-1).T, covariance
+    errors = (values - forecasts)[:-periods] * jnp.sqrt(precisions)[:, None]
+    return errors, precisions, forecasts[-periods:], covariance
 
 
 def explained(bridge: Bridge, design: Float[Array, "... equations places"]) -> Float[Array, "... equations"]:

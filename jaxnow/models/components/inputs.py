@@ -1,5 +1,6 @@
 """From a panel to the model's arrays, on a grid whose shape all dates share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,6 +25,14 @@ _SPARE_PERIODS = 3
 _SERIES_AT_A_TIME = 4
 _EDGE_MONTHS = 6
 _LATEST_PUBLISHED_MONTHS = 4
+
+
+def _cells(frame: pd.DataFrame, months: pd.PeriodIndex, names: Sequence[str | None]) -> np.ndarray:
+    """What `frame.reindex` would give for a frame of consecutive months, at a tenth of its cost."""
+    values = np.pad(frame.to_numpy(float), (0, 1), constant_values=np.nan)
+    rows, places = months.asi8 - frame.index[0].ordinal, {name: i for i, name in enumerate(frame.columns)}
+    rows[(rows < 0) | (rows >= len(frame))] = -1
+    return values[np.ix_(rows, [places.get(name, -1) for name in names])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,17 +94,16 @@ class AccountsInputs:
         return self.panel.data.frame
 
     def _monthly(self, frame: pd.DataFrame, months: pd.PeriodIndex) -> np.ndarray:
-        values = frame.reindex(index=months, columns=list(self.roles.monthly)).to_numpy(float)
-        return np.pad(values, ((0, 0), (0, self.width - values.shape[1])), constant_values=np.nan)
+        return _cells(frame, months, [*self.roles.monthly, *[None] * (self.width - len(self.roles.monthly))])
 
     def _periodic(self, frame: pd.DataFrame, periods: pd.PeriodIndex) -> np.ndarray:
-        return frame.reindex(index=periods.asfreq("M", "end"), columns=list(self.outcomes)).to_numpy(float)
+        return _cells(frame, periods.asfreq("M", "end"), self.outcomes)
 
     def known(self, frame: pd.DataFrame) -> Known:
         """The values of `frame`. Periods that are left out of estimation still count in the accounts."""
         months = self.recent_months
         left_out = np.isnan(self._monthly(self.panel.frame, months)).all(1)
-        left_out |= months.isin(self.panel.episode_months)
+        left_out |= np.isin(months.asi8, self.panel.episode_months.asi8)
         values, periods = self._monthly(frame, months), self._periodic(frame, self.window)
         restored = np.where(
             np.isnan(values) & left_out[:, None], self._monthly(self._published, months), values
@@ -149,7 +157,7 @@ class AccountsInputs:
                     data.levels(name, prepared=True).reindex(before.asfreq("M", "end")).ffill()
                 )
         sizes = self.levels.sizes.reindex(before).ffill().to_numpy(float)
-        # In proportion to the newest, so that no unit makes an amount look like a constant.
+        # Relative to the newest, so that no unit makes an amount look like a constant.
         scales = pd.DataFrame(stocks / sizes[:, None]).bfill().fillna(1).to_numpy()
         arrays: list[Any] = [np.array([data.calendar.weights(rule) for rule in rules]).T, scales / scales[-1]]
         return Aggregation(compounds, in_percent, *arrays)

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxnow.cache import Arrays
 from jaxnow.combine.calibration import calibrated
 from jaxnow.core.band_floor import sd_floors
-from jaxnow.core.track_record import TrackedModel, counted_outcomes, dated_forecast
+from jaxnow.core.track_record import TrackedModel, counted_outcomes
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel, build_panel
 from jaxnow.models.components import findings
@@ -121,7 +121,7 @@ class Components(TrackedModel):
             fitted = self._fitted(then)
             return _moments(fitted, fitted.forecast(fitted.inputs.known(then.frame)))
 
-        today = dated_forecast(self, panel.data, lambda _: moments, panel) | moments
+        today = moments | {"periods": panel.periods.asi8, "in_episode": np.array(False)}
         past = self.track_record(panel, self.history).past_forecasts(self, replayed, today)
         densities: dict[str, dict[pd.Period, Distribution]] = {}
         errors = {}
