@@ -10,7 +10,7 @@ from jaxnow.combine.calibration import calibrated_pool, shrunk_intercepts
 from jaxnow.combine.quantile_weights import LEVELS, optimal_weights
 from jaxnow.results.distributions import Distribution, Mixture, average_quantiles, quantile_grid
 
-WEIGHTINGS = (*rules.RULES, "crps", "shrunk")
+WEIGHTINGS = (*rules.RULES, "crps", "shrunk", "stacked")
 CALIBRATIONS = ("none", "errors")
 
 
@@ -50,12 +50,17 @@ class Combination(NamedTuple):
 
 
 def combine(
-    members: Sequence[Distribution], record: Sequence[ScoredPeriod], weighting: str, calibration: str = "none"
+    members: Sequence[Distribution],
+    record: Sequence[ScoredPeriod],
+    weighting: str,
+    calibration: str = "none",
+    favoured: Sequence[bool] = (),
 ) -> Combination:
     """Pool today's `members` by their `record` at the same horizon, newest first.
 
     The weighting "crps" averages quantiles, and the others mix densities. The calibration "errors" takes
     each member as a normal, adds its mean past error, and scales the mixture by the pool's past errors.
+    `favoured` flags the members with information of their own, for the weighting "stacked".
     """
     means, sds = np.array([(member.mean, member.sd) for member in members]).T
     moments = [
@@ -70,6 +75,8 @@ def combine(
         )
     elif weighting == "shrunk":
         weights = rules.shrunk_weights(errors[complete])
+    elif weighting == "stacked":
+        weights = rules.stacked_weights(errors[complete], np.array(favoured, bool))
     else:
         weights = rules.rule_weights(weighting, means, rules.recent_mse(errors))
 

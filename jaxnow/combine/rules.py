@@ -11,6 +11,8 @@ SCORED_PERIODS = 4
 """The papers judge past performance on the last four published quarters."""
 # How many periods of track record count as much as the prior of equal weights.
 _PRIOR_PERIODS = 10
+_SHARES = 50
+_FAVOUR = 0.9
 
 
 def equal_weights(available: np.ndarray) -> np.ndarray:
@@ -65,6 +67,29 @@ def shrunk_weights(errors: np.ndarray) -> np.ndarray:
     mse = np.maximum((errors**2).mean(0), np.finfo(float).tiny)
     inverse_squared, shrinkage = (mse.min() / mse) ** 2, _PRIOR_PERIODS / (periods + _PRIOR_PERIODS)
     return (1 - shrinkage) * inverse_squared / inverse_squared.sum() + shrinkage / members
+
+
+def stacked_weights(errors: np.ndarray, favoured: np.ndarray) -> np.ndarray:
+    """Weights under which one member may stand out, from complete `errors` `[periods, members]`.
+
+    A candidate gives a share λ to one member, and the rest to the others by their `shrunk_weights`. The
+    result is the candidates' posterior mean, with λ uniform and the likelihood SSE^(-n/2) of the pool's n
+    errors. So, as in Bates and Granger (1969), it counts how the errors are correlated. The `favoured`
+    members, which have information of their own, hold most of the prior.
+    """
+    periods, members = errors.shape
+    if members == 1:
+        return np.ones(1)
+    own = np.eye(members)
+    rest = np.array([np.insert(shrunk_weights(np.delete(errors, k, 1)), k, 0) for k in range(members)])
+    shares = ((np.arange(_SHARES) + 0.5) / _SHARES)[:, None, None]
+    candidates = shares * own + (1 - shares) * rest
+    prior = equal_weights(np.ones(members))
+    if favoured.any():
+        prior = _FAVOUR * equal_weights(favoured) + (1 - _FAVOUR) * prior
+    squares = np.maximum(((candidates @ errors.T) ** 2).sum(-1), np.finfo(float).tiny)
+    posterior = prior * (squares.min() / squares) ** (periods / 2)
+    return np.tensordot(posterior / posterior.sum(), candidates, 2)
 
 
 def rule_weights(rule: str, forecasts: np.ndarray, mse: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from jaxnow.combine.pooled import CALIBRATIONS, WEIGHTINGS, Combination, PastDensity, ScoredPeriod, combine
+from jaxnow.core.capabilities import Additive
 from jaxnow.core.model import Model
 from jaxnow.core.options import Named, build_model
 from jaxnow.core.own import as_model
@@ -19,7 +20,7 @@ from jaxnow.models import FAMILIES
 from jaxnow.progress import progress
 from jaxnow.results.result import Estimate, Result
 
-_DEFAULT_HISTORY = {"mean": 0, "median": 0, "mse": 8, "best": 8, "crps": 20, "shrunk": 20}
+_DEFAULT_HISTORY = {"mean": 0, "median": 0, "mse": 8, "best": 8, "crps": 20, "shrunk": 20, "stacked": 20}
 _CALIBRATION_HISTORY = 20
 
 
@@ -35,8 +36,9 @@ class Pool(TrackedModel):
         members: models, model strings, or any objects with `fit(data)`. As text they are joined by
             "+", with brackets around those that have several options.
         weights: "mean"; "median"; "mse", wᵢ ∝ 1/MSEᵢ over the last four published periods; "best", all
-            on the lowest such MSE; "crps", those with the lowest past CRPS; or "shrunk", wᵢ ∝ 1/MSEᵢ²
-            over the whole track record, shrunk toward equal weights.
+            on the lowest such MSE; "crps", those with the lowest past CRPS; "shrunk", wᵢ ∝ 1/MSEᵢ²
+            over the whole track record, shrunk toward equal weights; or "stacked", which lets one member
+            take any share from those, as far as that would have lowered the pool's past errors.
         history: the earlier periods in which the members are replayed. By default 8 for "mse" and
             "best", none for "mean" and "median", and 20 for the others or with a calibration.
         calibration: "none", or "errors" to add each member's shrunk mean error and to scale the
@@ -81,8 +83,10 @@ class Pool(TrackedModel):
     def _labels(self) -> list[str]:
         return membership.distinct([member.spec for member in self.members])
 
-    @property
-    def _weighting(self) -> str:
+    def _members_for(self, data: Dataset) -> dict[str, Model]:
+        return self.labelled
+
+    def _weighting(self, data: Dataset) -> str:
         return self.weights
 
     def prepare(self, data: Dataset) -> Panel:
@@ -94,8 +98,9 @@ class Pool(TrackedModel):
 
     def _pooling(self, asked: Panel, panel: Panel) -> Pooling:
         """Pool each period of `panel`, which may reach further than the periods `asked` for."""
-        data, members, calibrates = panel.data, self.labelled, self.calibration != "none"
-        length = _CALIBRATION_HISTORY if calibrates else _DEFAULT_HISTORY[self._weighting]
+        data, members, calibrates = panel.data, self._members_for(panel.data), self.calibration != "none"
+        weighting = self._weighting(data)
+        length = _CALIBRATION_HISTORY if calibrates else _DEFAULT_HISTORY[weighting]
         record = self.track_record(panel, length if self.history is None else self.history)
         dates = [back for back in record.scored(data.periods) if not calibrates or record.is_ordinary(back)]
         with progress(f"{len(members)} models on {len(dates) + 1} dates", len(dates) + 1) as advance:
@@ -129,7 +134,8 @@ class Pool(TrackedModel):
             ]
             if labels:
                 parts = [today[label].predictive[period] for label in labels]
-                combinations[period] = labels, combine(parts, scored, self._weighting, self.calibration)
+                favoured = [isinstance(members[label], Additive) for label in labels]
+                combinations[period] = labels, combine(parts, scored, weighting, self.calibration, favoured)
         notes += membership.members_notes(members, today, panel.notes)
         return Pooling(
             asked,
@@ -152,6 +158,7 @@ _SUITE = {
     "mf-var": "mf-var:preselect=8,draws=250,warmup=100,chains=2",
 }
 DEFAULT_MEMBERS = tuple(_SUITE.values())
+_WITH_PARTS = {"components": "components:history=0"}
 _TO_YEAR_END = 3
 
 
@@ -163,9 +170,12 @@ class Suite(Pool):
     member's weight is λ MSEᵢ⁻² / Σ MSEⱼ⁻² + (1 - λ)/N, where λ = n/(n + 10), and its intercept is the sum
     of its errors over n + 20.
 
+    Where the spec has `[components]`, the model `components` joins the default members, and the weights are
+    "stacked": a member that is clearly better at today's horizon and day can take nearly all.
+
     Attributes:
         members: models, model strings, or objects with `fit(data)`; as text, joined by "+".
-        weights: "mse" for those weights, or "mean" for equal ones.
+        weights: "mse" for those weights, "stacked" for stacked ones on any data, or "mean" for equal ones.
         history: the earlier periods in which the members are replayed.
         calibration: "errors", or "none" for the plain mixture of the members' densities.
     """
@@ -179,7 +189,10 @@ class Suite(Pool):
     calibration: str = "errors"
 
     def __post_init__(self) -> None:
-        self.require(self.weights in ("mse", "mean"), f"weights must be mse or mean, not {self.weights!r}.")
+        self.require(
+            self.weights in ("mse", "mean", "stacked"),
+            f"weights must be mse or mean, or stacked, not {self.weights!r}.",
+        )
         super().__post_init__()
 
     @property
@@ -201,9 +214,17 @@ class Suite(Pool):
         ]
         return [text if specs.count(text) == 1 else f"{text} #{i + 1}" for i, text in enumerate(specs)]
 
-    @property
-    def _weighting(self) -> str:
-        return "shrunk" if self.weights == "mse" else self.weights
+    def _members_for(self, data: Dataset) -> dict[str, Model]:
+        added = _WITH_PARTS if data.components and self._has_default_members else {}
+        return self.labelled | {
+            label: membership.with_shared_options(build_model(text, FAMILIES), self)
+            for label, text in added.items()
+        }
+
+    def _weighting(self, data: Dataset) -> str:
+        if self.weights != "mse":
+            return self.weights
+        return "stacked" if data.components else "shrunk"
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         # Members always reach the year's end, so that every call shares their cached forecasts.
@@ -214,7 +235,7 @@ class Suite(Pool):
 
     def weighted_members(self, data: Dataset, period: pd.Period) -> list[tuple[Model, float]]:
         """The members that have a weight in the forecast of `period`, and those weights."""
-        weights, members = self.fit(data).tables["member_weights"][str(period)], self.labelled
+        weights, members = self.fit(data).tables["member_weights"][str(period)], self._members_for(data)
         return [(members[label], weight) for label, weight in weights.items() if weight > 0]
 
 
