@@ -17,10 +17,15 @@ def tables_of(fitted: FittedAccounts, known: Known, found: JointForecast) -> dic
     panel, parts = inputs.panel, inputs.roles.parts
     periods = inputs.sample_periods.append(inputs.window).rename("period")
     contributions = pd.DataFrame(np.concatenate([fit.history, found.contributions]), periods, fitted.terms)
-    place = inputs.window.get_loc(max(panel.calendar.containing(panel.data.date), panel.periods[0]))
-    covariance = pd.DataFrame(np.asarray(found.covariance)[place, :, place], inputs.outcomes, inputs.outcomes)
-    sds = np.sqrt(np.diagonal(covariance).clip(0))
-    spread = np.outer(sds, sds)
+    places = inputs.window.get_indexer(panel.periods)
+    covariances = np.asarray(found.covariance)[places, :, places]
+    sds = np.sqrt(np.diagonal(covariances, 0, 1, 2).clip(0))
+    spread = sds[:, :, None] * sds[:, None]
+    correlations = pd.DataFrame(
+        np.concatenate(covariances / np.where(spread > 0, spread, np.nan)),
+        pd.MultiIndex.from_product([panel.periods.astype(str), inputs.outcomes], names=["period", "series"]),
+        inputs.outcomes,
+    )
     shares = {
         "share": np.asarray(inputs.structure.accounts.signs * fit.shares),
         "r_squared": np.asarray(fit.bridge.r_squared)[: len(parts)],
@@ -38,7 +43,7 @@ def tables_of(fitted: FittedAccounts, known: Known, found: JointForecast) -> dic
         "contributions": contributions.loc[panel.periods].rename_axis("period"),
         "past_contributions": contributions.loc[: panel.periods[0] - 1].dropna(),
         "parts": pd.DataFrame(shares, pd.Index(parts, name="part")),
-        "correlations": (covariance / np.where(spread > 0, spread, np.nan)).rename_axis("series"),
+        "correlations": correlations,
         "bridge_coefficients": pd.DataFrame(
             coefficients, columns=["equation", "series", "form", "coefficient"]
         ),
