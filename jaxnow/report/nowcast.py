@@ -173,6 +173,10 @@ def _add_news(report: Report, news: News, digits: int) -> None:
         ),
     )
     report.sheets["news"] = impacts
+    if len(by_part := news.by_part()):
+        caption = "The change in each part's contribution"
+        report.add("News by part", Table(headed(as_text(by_part.reset_index(), digits + 1)), caption))
+        report.sheets["news by part"] = by_part
     report.notes += [f"News: {note}" for note in news.notes if note not in report.notes]
 
 

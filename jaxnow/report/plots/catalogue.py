@@ -5,11 +5,23 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from jaxnow.errors import OptionError, nearest
-from jaxnow.report.plots import backtest, chains, fan, midas, news, responses, sparse, suite, tvp, var
+from jaxnow.report.plots import (
+    backtest,
+    chains,
+    components,
+    fan,
+    midas,
+    news,
+    responses,
+    sparse,
+    suite,
+    tvp,
+    var,
+)
 from jaxnow.report.plots.style import Plot
 from jaxnow.results.result import Result
 
-_OF_RESULTS = (fan, tvp, midas, sparse, var, responses, chains, suite)
+_OF_RESULTS = (fan, components, tvp, midas, sparse, var, responses, chains, suite)
 
 
 def available(result: Result) -> dict[str, Plot]:
