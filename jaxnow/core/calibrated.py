@@ -15,8 +15,10 @@ from jaxnow.cache import Arrays
 from jaxnow.combine.calibration import calibrated
 from jaxnow.core.track_record import TrackedModel, dated_forecast
 from jaxnow.data.panel import Panel
-from jaxnow.results.result import Estimate, Result
+from jaxnow.results.result import Estimate, Predictive, Result
 from jaxnow.runtime import padded_length
+
+_HISTORY = {"M": 36, "Q": 20, "A": 10}
 
 
 def month_grid(panel: Panel, least: int = 0) -> pd.PeriodIndex:
@@ -35,27 +37,36 @@ class CalibratedModel(TrackedModel):
     """A model whose bands come from its real-time errors. A subclass adds `in_sample`.
 
     Attributes:
-        history: the earlier periods to replay; 0 leaves the in-sample bands.
+        history: the earlier periods to replay; 0 leaves the in-sample bands. By default 36 months,
+            20 quarters or 10 years.
     """
 
-    history: int = 20
+    history: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.require(self.history >= 0, f"history must be a number of periods, not {self.history}.")
+        self.require((self.history or 0) >= 0, f"history must be a number of periods, not {self.history}.")
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
         """Normal forecasts with the model's own variances, computed on `months`, a `month_grid`."""
         raise NotImplementedError
 
+    def bare_forecast(self, panel: Panel, months: pd.PeriodIndex) -> Predictive:
+        """The forecasts of `in_sample`, for past dates. A model may spare itself its tables here."""
+        return self.in_sample(panel, months).predictive
+
+    def history_length(self, panel: Panel) -> int:
+        return _HISTORY[panel.data.calendar.frequency] if self.history is None else self.history
+
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         months = month_grid(panel)
         found = self.in_sample(panel, months)
-        if not self.history:
+        if not (length := self.history_length(panel)):
             return found
-        today = dated_forecast(self, panel.data, lambda _: _moments(found), panel) | _moments(found)
-        past = self.track_record(panel, self.history).past_forecasts(
-            self, lambda then: _moments(self.in_sample(then, month_grid(then, len(months)))), today
+        moments = _moments(found.predictive)
+        today = dated_forecast(self, panel.data, lambda _: moments, panel) | moments
+        past = self.track_record(panel, length).past_forecasts(
+            self, lambda then: _moments(self.bare_forecast(then, month_grid(then, len(months)))), today
         )
         predictive, errors = {}, {}
         for period in panel.periods:
@@ -65,6 +76,6 @@ class CalibratedModel(TrackedModel):
         return dataclasses.replace(found, predictive=predictive, details=details)
 
 
-def _moments(estimate: Estimate) -> Arrays:
-    means, sds = np.array([(part.mean, part.sd) for part in estimate.predictive.values()]).T
+def _moments(predictive: Predictive) -> Arrays:
+    means, sds = np.array([(part.mean, part.sd) for part in predictive.values()]).T
     return {"means": means, "variances": sds**2}
