@@ -9,15 +9,16 @@ import numpy as np
 import jaxnow as jn
 from benchmarks.harness import Measurement, data_folder, seconds, whole_process
 from jaxnow.core.calibrated import month_grid
-from jaxnow.models.midas.almon import STARTS
+from jaxnow.kernels.almon_search import STARTS
 from jaxnow.models.midas.inputs import read_inputs
 from jaxnow.models.midas.members import factor_groups, indicator_groups, specifications
-from jaxnow.models.midas.projections import Almon, needed_quarters
+from jaxnow.models.midas.projections import Almon
 from jaxnow.models.midas.regressions import build_batch, solve_batch
 from jaxnow.runtime import session
 from tests.midas.scipy_almon import best_squared_error, regression_data
 
 DATE = "2019-07-15"
+LAGS = 6
 SAMPLED = 20
 """SciPy fits this many of each class's regressions, drawn at random; its time is scaled up to all."""
 
@@ -25,21 +26,21 @@ SAMPLED = 20
 def run() -> list[Measurement]:
     spec = data_folder() / "germany_large.toml"
     model, random = jn.MIDASPool(), np.random.default_rng(0)
-    panel, projection = model.prepare(jn.load(spec).as_of(DATE)), Almon(model.lags)
+    panel, projection = model.prepare(jn.load(spec).as_of(DATE)), Almon(LAGS)
     starts = [(np.reshape(start[:4], (2, 2)), start[4]) for start in STARTS]
     ours, theirs, count, ratios = 0.0, 0.0, 0, []
     with session():
-        inputs = read_inputs(panel, month_grid(panel), model.clip)
+        inputs = read_inputs(panel, month_grid(panel))
         factors = factor_groups(inputs, model.estimator.split("+"), model.factors)
         for group in (*indicator_groups(inputs, None), *factors):
             batch = build_batch(inputs, group.regressors, specifications(group, projection))
             ours += seconds(functools.partial(solve_batch, projection, batch), 3)
             fit = solve_batch(projection, batch)
-            usable = np.flatnonzero(fit.quarters >= needed_quarters(fit.parameters))
+            usable = np.flatnonzero(fit.periods >= inputs.rule.needed(fit.parameters))
             count += len(usable)
             for position in random.choice(usable, SAMPLED, replace=False):
                 equation = jax.tree.map(lambda values, at=position: values[at], batch.equations)
-                target, before, values = regression_data(equation, batch.table, model.lags)
+                target, before, values = regression_data(equation, batch.table, LAGS)
                 began = time.perf_counter()
                 best = best_squared_error(target, before, values, equation.autoregressive, starts)
                 theirs += (time.perf_counter() - began) * len(usable) / SAMPLED

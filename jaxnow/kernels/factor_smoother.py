@@ -12,24 +12,29 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxnow.kernels.kalman import StateSpace, kalman_smoother
 from jaxnow.kernels.least_squares import row_by_row
 from jaxnow.kernels.stability import companion
 
+DOUBLINGS = 16
+"""A stationary covariance sums 2**16 months of shocks, which is enough for roots up to 0.9996."""
+
 _LOG_2PI = 1.8378770664093453
 _NEGLIGIBLE = 1e-9
-_DOUBLINGS = 16  # sums 2**16 months of shocks, enough for roots up to 0.9996
+# The parallel filter spells out an elimination step for each state, and a larger one takes long to compile.
+_LARGEST_PARALLEL_STATE = 64
 
 
 class FactorDynamics(NamedTuple):
     """A VAR whose state is `[z_t, ..., z_(t-lags+1), slots]`.
 
-    A slot is a copy of `z` from an earlier month. It takes the value of `z_t` after each month in
-    which `refresh` is set, and keeps it until the next.
+    A slot remembers what the lags do not: `z` of an earlier month, or a weighted sum of months. Slots
+    start at zero, and those of the next month are `slots[t] @ [z_t, slots]`.
     """
 
     coefficients: Array  # [size, size * lags]
     shock_cov: Array  # [size, size]
-    refresh: Array  # [months, slots], bool
+    slots: Array  # [months, slots, 1 + slots]
 
 
 class ScalarObservations(NamedTuple):
@@ -46,25 +51,21 @@ class SmoothedFactors(NamedTuple):
     log_likelihood: Array
 
 
-def lyapunov(transition: Array, source: Array) -> Array:
+def lyapunov(transition: Array, source: Array, doublings: int = DOUBLINGS) -> Array:
     """Solve `X = transition X transition' + source` by doubling; NaN if the transition is not stable."""
 
-    def double(carry: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
-        power, total, doublings = carry
-        return power @ power, total + power @ total @ power.T, doublings + 1
+    def double(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        power, total = carry
+        return power @ power, total + power @ total @ power.T
 
-    power, total, _ = lax.while_loop(
-        lambda carry: (jnp.abs(carry[0]).max() > _NEGLIGIBLE) & (carry[2] < _DOUBLINGS),
-        double,
-        (transition, source, 0),
-    )
+    power, total = lax.fori_loop(0, doublings, double, (transition, source))
     return total * jnp.where(jnp.abs(power).max() <= _NEGLIGIBLE, 1.0, jnp.nan)
 
 
-def stationary_cov(coefficients: Array, shock_cov: Array) -> Array:
+def stationary_cov(coefficients: Array, shock_cov: Array, doublings: int = DOUBLINGS) -> Array:
     """The covariance of the stacked lags; NaN if the VAR is not stable."""
     size, state = coefficients.shape
-    return lyapunov(companion(coefficients), jnp.pad(shock_cov, (0, state - size)))
+    return lyapunov(companion(coefficients), jnp.pad(shock_cov, (0, state - size)), doublings)
 
 
 def collapse(information: Array, score: Array) -> tuple[Array, Array, Array]:
@@ -72,33 +73,47 @@ def collapse(information: Array, score: Array) -> tuple[Array, Array, Array]:
 
     With loadings `Z`, precisions `W` and data `x` of a month, `information` is `Z'WZ`
     `[months, k, k]` and `score` is `Z'Wx` `[months, k]`. Returns their rows, their values and what
-    they add to the log likelihood at zero factors, which the caller replaces by the series' own.
+    they add to the log likelihood at zero factors, which the caller replaces by `at_zero_factors`.
     """
     trace = jnp.trace(information, axis1=1, axis2=2)[:, None, None]
     # A month with fewer series than factors is singular; this lifts it just above rounding error.
-    root = jnp.linalg.cholesky(information + (1e-14 * trace + 1e-100) * jnp.eye(score.shape[1]))
+    limits = jnp.finfo(information.dtype)
+    lift = 45 * limits.eps * trace + limits.tiny ** (1 / 3)
+    root = jnp.linalg.cholesky(information + lift * jnp.eye(score.shape[1]))
     values = jax.scipy.linalg.solve_triangular(root, score[..., None], lower=True)[..., 0]
     return root.mT, values, -0.5 * jnp.sum(_LOG_2PI + values**2)
 
 
-def _carried(dynamics: FactorDynamics, refresh: Array, columns: Array) -> Array:
-    """The rows of `columns` `[state, n]` that move on unchanged: all but the newest of the next state."""
+def at_zero_factors(values: Array, precision: Array) -> Array:
+    """The log density of series that are only noise. A missing value has a precision of zero."""
+    seen = precision > 0
+    terms = jnp.log(jnp.where(seen, precision, 1.0)) - _LOG_2PI - precision * values**2
+    return 0.5 * jnp.where(seen, terms, 0.0).sum()
+
+
+def _mixed(weights: Array, blocks: Array, size: int) -> Array:
+    """Weighted sums of the blocks of `size` rows in `blocks`."""
+    columns = blocks.shape[1]
+    return (weights[:, :, None, None] * blocks.reshape(-1, size, columns)).sum(1).reshape(-1, columns)
+
+
+def _carried(dynamics: FactorDynamics, slots: Array, columns: Array) -> Array:
+    """The rows of `columns` `[state, n]` that move on with no shock: all but the newest of the next state."""
     size, stacked = dynamics.coefficients.shape
-    slots = columns[stacked:].reshape(len(refresh), size, columns.shape[1])
-    return jnp.concatenate(
-        [columns[: stacked - size], *jnp.where(refresh[:, None, None], columns[:size], slots)]
-    )
+    lags = columns[: stacked - size]
+    if not len(slots):
+        return lags
+    return jnp.concatenate([lags, _mixed(slots, jnp.concatenate([columns[:size], columns[stacked:]]), size)])
 
 
-def _returned(dynamics: FactorDynamics, refresh: Array, columns: Array) -> Array:
+def _returned(dynamics: FactorDynamics, slots: Array, columns: Array) -> Array:
     """The transpose of `_carried`."""
     size, stacked = dynamics.coefficients.shape
     lags = jnp.pad(columns[: stacked - size], ((0, size), (0, 0)))
-    if not len(refresh):
+    if not len(slots):
         return lags
-    slots = columns[stacked - size :].reshape(len(refresh), size, columns.shape[1])
-    copied = jnp.where(refresh[:, None, None], slots, 0.0)
-    return jnp.concatenate([lags.at[:size].add(copied.sum(0)), *(slots - copied)])
+    sources = _mixed(slots.T, columns[stacked - size :], size)
+    return jnp.concatenate([lags.at[:size].add(sources[:size]), sources[size:]])
 
 
 class _Update(NamedTuple):
@@ -107,7 +122,9 @@ class _Update(NamedTuple):
     error: Array
 
 
-def _filter(dynamics: FactorDynamics, data: ScalarObservations) -> tuple[Array, Array, _Update]:
+def _filter(
+    dynamics: FactorDynamics, data: ScalarObservations, initial_cov: Array
+) -> tuple[Array, Array, _Update]:
     """Predicted means and covariances, and each observation's update."""
     coefficients, shock_cov, _ = dynamics
     stacked = coefficients.shape[1]
@@ -129,28 +146,51 @@ def _filter(dynamics: FactorDynamics, data: ScalarObservations) -> tuple[Array, 
     def month(
         predicted: tuple[Array, Array], inputs: tuple[Array, Array, Array]
     ) -> tuple[tuple[Array, Array], tuple[Array, Array, _Update]]:
-        rows, values, refresh = inputs
+        rows, values, slots = inputs
         (mean, cov), updates = lax.scan(observe, predicted, (rows, values, data.variances))
-        carry = partial(_carried, dynamics, refresh)
+        carry = partial(_carried, dynamics, slots)
         mean = jnp.concatenate([newest @ mean, carry(mean[:, None])[:, 0]])
         top = row_by_row(newest, cov)
         corner, edge = row_by_row(top, newest.T), carry(top.T)
         cov = jnp.block([[(corner + corner.T) / 2 + shock_cov, edge.T], [edge, carry(carry(cov).T).T]])
         return (mean, cov), (*predicted, updates)
 
-    start = jnp.zeros(state), jnp.pad(stationary_cov(coefficients, shock_cov), (0, state - stacked))
-    return lax.scan(month, start, (data.rows, data.values, dynamics.refresh))[1]
+    return lax.scan(month, (jnp.zeros(state), initial_cov), (data.rows, data.values, dynamics.slots))[1]
 
 
-def smooth(dynamics: FactorDynamics, data: ScalarObservations) -> SmoothedFactors:
+def _in_parallel(dynamics: FactorDynamics, data: ScalarObservations, initial_cov: Array) -> SmoothedFactors:
+    (size, stacked), state = dynamics.coefficients.shape, len(initial_cov)
+    newest = jnp.pad(dynamics.coefficients, ((0, 0), (0, state - stacked)))
+    # A `StateSpace` dates each transition by the month that it leads to.
+    slots = jnp.pad(dynamics.slots[: -1 if state > stacked else 0], ((1, 0), (0, 0), (0, 0)))
+    system = StateSpace(
+        transition=jax.vmap(lambda own: jnp.vstack([newest, _carried(dynamics, own, jnp.eye(state))]))(slots),
+        state_noise=jnp.pad(dynamics.shock_cov, (0, state - size))[None],
+        design=data.rows,
+        obs_noise=data.variances[None],
+        initial_mean=jnp.zeros(state),
+        initial_cov=initial_cov,
+    )
+    found = kalman_smoother(system, data.values, parallel=True)
+    return SmoothedFactors(found.means, found.covs, found.log_likelihood)
+
+
+def smooth(
+    dynamics: FactorDynamics, data: ScalarObservations, parallel: bool = False, doublings: int = DOUBLINGS
+) -> SmoothedFactors:
     """Smoothed moments from a stationary start (Durbin and Koopman 2012, section 6.4).
 
-    Under `jit`, a caller that leaves `covs` unused does not pay for them.
+    Under `jit`, a caller that leaves `covs` unused does not pay for them. With `parallel`, the work goes
+    to the general smoother that is parallel in time.
     """
-    means, covs, updates = _filter(dynamics, data)
-    size, stacked = dynamics.coefficients.shape
-    newest = jnp.pad(dynamics.coefficients, ((0, 0), (0, means.shape[1] - stacked)))
-    inputs = data.rows, updates, dynamics.refresh
+    (size, stacked), state = dynamics.coefficients.shape, data.rows.shape[-1]
+    stationary = stationary_cov(dynamics.coefficients, dynamics.shock_cov, doublings)
+    initial_cov = jnp.pad(stationary, (0, state - stacked))
+    if parallel and state <= _LARGEST_PARALLEL_STATE:
+        return _in_parallel(dynamics, data, initial_cov)
+    means, covs, updates = _filter(dynamics, data, initial_cov)
+    newest = jnp.pad(dynamics.coefficients, ((0, 0), (0, state - stacked)))
+    inputs = data.rows, updates, dynamics.slots
 
     def pull(score: Array, observation: tuple[Array, _Update]) -> tuple[Array, None]:
         row, (gain, precision, error) = observation
@@ -177,9 +217,12 @@ def smooth(dynamics: FactorDynamics, data: ScalarObservations) -> SmoothedFactor
 
     _, scores = lax.scan(score_month, jnp.zeros_like(means[0]), inputs, reverse=True)
     _, information = lax.scan(information_month, jnp.zeros_like(covs[0]), inputs, reverse=True)
-    terms = jnp.log(updates.precision) - _LOG_2PI - updates.precision * updates.error**2
+    missing = jnp.isnan(data.values)
+    terms = (
+        jnp.log(jnp.where(missing, 1.0, updates.precision)) - _LOG_2PI - updates.precision * updates.error**2
+    )
     return SmoothedFactors(
         means=means + (covs * scores[:, None]).sum(-1),
         covs=covs - covs @ information @ covs,
-        log_likelihood=0.5 * jnp.where(jnp.isnan(data.values), 0.0, terms).sum(),
+        log_likelihood=0.5 * jnp.where(missing, 0.0, terms).sum(),
     )

@@ -38,7 +38,7 @@ def economy(date=DATE, **columns):
 
 def inputs_of(model, data):
     panel = model.prepare(data)
-    return read_inputs(panel, month_grid(panel), model.clip)
+    return read_inputs(panel, month_grid(panel))
 
 
 def explained_share(truth, estimate):

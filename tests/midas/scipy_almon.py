@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import softmax
 
-from jaxnow.models.midas.almon import LOWER, UPPER
+from jaxnow.kernels.almon_search import LOWER, UPPER
 
 
 def regression_data(equation, table, lags):

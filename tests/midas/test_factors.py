@@ -16,7 +16,7 @@ from jaxnow.runtime.batches import wide_mapping
 from tests.midas.economy import MONTHS, explained_share, simulate
 from tests.support import assert_lowers
 
-SIZES = factors.Sizes(np.array([2]), np.array([2]))
+SIZES = factors.FactorCounts(np.array([2]), np.array([2]))
 
 
 def series_of(values):
@@ -35,7 +35,7 @@ def ragged():
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_estimators_recover_the_factor_space_from_ragged_data(estimator):
-    found = FactorPanel(series_of(ragged()), estimator).estimate([(2, 2)])[0]
+    found = FactorPanel(series_of(ragged()), estimator).estimate([(2, 2)]).values[0]
     assert np.isfinite(found[:MONTHS]).all() and np.isnan(found[MONTHS:]).all()
     assert explained_share(simulate()[0].to_numpy(), found[:MONTHS]) > 0.93
 
@@ -43,7 +43,7 @@ def test_estimators_recover_the_factor_space_from_ragged_data(estimator):
 @pytest.mark.parametrize("estimator", ["va-pca", "em-pca", "em-pca-fixed"])
 def test_static_estimators_are_plain_components_on_balanced_data(estimator):
     values = simulate()[1].to_numpy()
-    found = FactorPanel(series_of(values), estimator).estimate([(2, 2)])[0, :MONTHS]
+    found = FactorPanel(series_of(values), estimator).estimate([(2, 2)]).values[0, :MONTHS]
     expected = PCA(values, 2).factors
     np.testing.assert_allclose(np.abs(found), np.abs(expected / expected.std(0)), atol=1e-8)
 
@@ -64,7 +64,7 @@ def test_full_em_stops_where_a_plain_loop_does():
     for _ in range(200):
         left, singular, right = np.linalg.svd(completed, full_matrices=False)
         completed = np.where(np.isnan(values), left[:, :2] * singular[:2] @ right[:2], values)
-    found = FactorPanel(series, "em-pca").estimate([(2, 2)])[0, :MONTHS]
+    found = FactorPanel(series, "em-pca").estimate([(2, 2)]).values[0, :MONTHS]
     assert explained_share(left[:, :2], found) > 1 - 1e-5
 
 
@@ -81,7 +81,7 @@ def test_dynamic_components_solve_the_generalised_eigenproblem(shocks):
         common = common + (vectors * powers @ vectors.conj().T).real / 121
     weights = scipy.linalg.eigh(common, np.diag(np.diag(covs[0] - common)))[1][:, ::-1][:, :2]
     expected = values @ weights
-    found = FactorPanel(series, "va-dpca").estimate([(2, shocks)])[0, :MONTHS]
+    found = FactorPanel(series, "va-dpca").estimate([(2, shocks)]).values[0, :MONTHS]
     np.testing.assert_allclose(np.abs(found), np.abs(expected / expected.std(0)), atol=1e-7)
 
 
@@ -129,9 +129,9 @@ def test_estimators_lower_for_accelerators(estimator):
 @pytest.mark.parametrize("estimator", ["va-dpca", "kfs-pca"])
 def test_the_accelerator_mapping_gives_the_pools_factors(estimator):
     source, sizes = FactorPanel(series_of(ragged()), estimator), [(1, 1), (2, 1), (2, 2)]
-    narrow = source.estimate(sizes)
+    narrow = source.estimate(sizes).values
     with wide_mapping():
-        np.testing.assert_allclose(source.estimate(sizes), narrow, atol=1e-7)
+        np.testing.assert_allclose(source.estimate(sizes).values, narrow, atol=1e-7)
 
 
 def test_too_many_factors_are_refused():

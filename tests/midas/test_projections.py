@@ -10,9 +10,9 @@ import statsmodels.api as sm
 from scipy.special import softmax
 
 import jaxnow as jn
-from jaxnow.models.midas.almon import LOWER, UPPER
+from jaxnow.kernels.almon_search import LOWER, UPPER
 from jaxnow.models.midas.projections import Almon, Smooth, Unrestricted
-from jaxnow.models.midas.regressions import Specification, build_batch, solve_batch
+from jaxnow.models.midas.regressions import MIDASSpecification, build_batch, solve_batch
 from jaxnow.runtime.batches import wide_mapping
 from tests.midas.economy import economy, inputs_of, simulate
 from tests.midas.scipy_almon import best_squared_error, regression_data
@@ -23,8 +23,8 @@ MANY_STARTS = list(itertools.product([(-3, -0.1), (-0.3, -0.01), (0.35, -0.05), 
 
 def batch_of(columns):
     inputs = inputs_of(jn.MIDAS(), economy())
-    specifications = [Specification(own, ar) for own in columns for ar in (False, True)]
-    return build_batch(inputs, inputs.monthly.current, specifications)
+    specifications = [MIDASSpecification(own, ar) for own in columns for ar in (False, True)]
+    return build_batch(inputs, inputs.indicators.current, specifications)
 
 
 def lag_matrix(series, distance, lags):
@@ -43,7 +43,7 @@ def test_almon_fits_are_never_worse_than_scipy_from_many_starts(columns):
         equation = jax.tree.map(lambda values, at=position: values[at], batch.equations)
         target, before, values = regression_data(equation, batch.table, 6)
         best = best_squared_error(target, before, values, equation.autoregressive, MANY_STARTS)
-        assert fit.quarters[position] == len(target)
+        assert fit.periods[position] == len(target)
         assert fit.squared_error[position] <= best * (1 + 1e-6)
         # The reported sum of squares is that of the reported parameters.
         ar = fit.ar[position]

@@ -87,7 +87,7 @@ def test_too_little_data_is_explained():
 
 @pytest.mark.parametrize("options", ["models=0", "size=25", "discount=0.5", "discount=1.1"])
 def test_bad_options_are_named(options):
-    with pytest.raises(jn.OptionError, match=f"{options.partition('=')[0]} must be from"):
+    with pytest.raises(jn.OptionError, match=f"{options.partition('=')[0]} must be (from|at most)"):
         jn.parse_model(f"subset-midas:{options}")
 
 

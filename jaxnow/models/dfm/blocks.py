@@ -10,7 +10,7 @@ GLOBAL = "global"
 EVERY_GROUP = "groups"
 
 
-class Block(NamedTuple):
+class FactorBlock(NamedTuple):
     name: str
     series: tuple[str, ...]
 
@@ -18,11 +18,11 @@ class Block(NamedTuple):
         return f"{self.name}[{' '.join(self.series)}]"
 
 
-def frozen_blocks(blocks: Any) -> str | tuple[Block, ...]:
+def frozen_blocks(blocks: Any) -> str | tuple[FactorBlock, ...]:
     """The option in a hashable form."""
     if isinstance(blocks, str):
         return blocks
-    if isinstance(blocks, tuple) and all(isinstance(block, Block) for block in blocks):
+    if isinstance(blocks, tuple) and all(isinstance(block, FactorBlock) for block in blocks):
         return blocks or ""
     if not isinstance(blocks, Mapping) or any(
         isinstance(series, str) or not isinstance(series, Iterable) for series in blocks.values()
@@ -31,12 +31,12 @@ def frozen_blocks(blocks: Any) -> str | tuple[Block, ...]:
             f"dfm: blocks must be {EVERY_GROUP!r}, groups joined by '+', or a mapping from each block's "
             f"name to a list of its series, not {blocks!r}."
         )
-    return tuple(Block(str(name), tuple(series)) for name, series in blocks.items()) or ""
+    return tuple(FactorBlock(str(name), tuple(series)) for name, series in blocks.items()) or ""
 
 
 def resolve_blocks(
-    option: str | tuple[Block, ...], data: Dataset, monthly: list[str], factors: int
-) -> tuple[list[Block], list[str]]:
+    option: str | tuple[FactorBlock, ...], data: Dataset, monthly: list[str], factors: int
+) -> tuple[list[FactorBlock], list[str]]:
     """The blocks that `option` means on these data, and notes.
 
     A block needs more usable `monthly` series than it has `factors`.
@@ -58,7 +58,7 @@ def resolve_blocks(
         for name in wanted:
             if name not in groups:
                 raise OptionError(f"dfm: no group is called {name!r}.{nearest(name, groups)}")
-        blocks = [Block(name, groups[name]) for name in dict.fromkeys(wanted)]
+        blocks = [FactorBlock(name, groups[name]) for name in dict.fromkeys(wanted)]
 
     for block in blocks:
         if block.name == GLOBAL:

@@ -1,55 +1,120 @@
 """Arrange standardised values and a block structure as the arrays that EM takes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from jaxnow.models.dfm.system import AGGREGATION_MONTHS, Gaps, Sample, Structure
+from jaxnow.data.calendar import ANNUAL, Calendar
+from jaxnow.data.series import SeriesInfo
+from jaxnow.models.dfm.system import DFMSample, DFMStructure, Predecessors
 
 _SERIES_BLOCK = 32
 _GAP_KINDS_BLOCK = 4
 
 
-def _round_up(count: int, block: int) -> int:
-    return -(-count // block) * block
+def _weights(info: SeriesInfo) -> tuple[float, ...]:
+    return Calendar(info.frequency).weights(info.aggregation)
+
+
+def _is_annual(info: SeriesInfo) -> bool:
+    return info.frequency == ANNUAL.frequency
+
+
+def stacked_lags(aggregated: Sequence[SeriesInfo], order: int) -> int:
+    """The lags in the state. One beyond the VAR's order puts every moment that EM needs inside one month."""
+    return max([order + 1, *(len(_weights(info)) for info in aggregated if not _is_annual(info))])
 
 
 def build_structure(
-    monthly: np.ndarray, quarterly: np.ndarray, blocks: np.ndarray, lags: int, persistent: bool
-) -> Structure:
-    """`monthly` and `quarterly` `[series, factors]` say what loads on what. Factors with the same
-    number in `blocks` form a VAR, independent of the others."""
-    owners = np.concatenate([blocks, blocks.max() + 1 + np.arange(len(quarterly))])
-    orders = np.concatenate([np.full(len(blocks), lags), np.full(len(quarterly), int(persistent))])
+    monthly: np.ndarray,
+    aggregated: np.ndarray,
+    blocks: np.ndarray,
+    order: int,
+    lags: int,
+    persistent: list[bool],
+) -> DFMStructure:
+    """`monthly` and `aggregated` `[series, factors]` say what loads on what. Factors with the same
+    number in `blocks` form a VAR of this `order`, independent of the others. `persistent` says which
+    aggregated series have AR(1) idiosyncratic terms."""
+    owners = np.concatenate([blocks, blocks.max() + 1 + np.arange(len(aggregated))])
+    orders = np.concatenate([np.full(len(blocks), order), np.array(persistent, int)])
     together = owners[:, None] == owners
-    # One lag beyond the VAR's order puts every moment that EM needs inside one month's state.
-    stacked = range(max(AGGREGATION_MONTHS, lags + 1))
-    return Structure(
+    return DFMStructure(
         loadings=np.pad(monthly, ((0, -len(monthly) % _SERIES_BLOCK), (0, 0))),
-        quarterly_loadings=quarterly,
-        coefficients=np.hstack([together & (lag < orders[:, None]) for lag in stacked]),
+        aggregated_loadings=aggregated,
+        coefficients=np.hstack([together & (lag < orders[:, None]) for lag in range(lags)]),
         shock_cov=together,
     )
 
 
 def build_samples(
-    panels: list[np.ndarray], monthly_count: int, weights: np.ndarray, months: int, persistent: bool
-) -> list[Sample]:
-    """Samples of one shape from `panels` `[months, series]` with the monthly series first."""
+    panels: list[np.ndarray], aggregated: Sequence[SeriesInfo], lags: int, months: int, persistent: bool
+) -> list[DFMSample]:
+    """Samples of one shape from `panels` `[months, series]`, whose last series are the `aggregated` ones.
+
+    Where one of those is annual, the panels must begin with an empty calendar year.
+    """
+    count = panels[0].shape[1] - len(aggregated)
+    panels = [
+        np.pad(values, ((0, months - len(values)), (0, 0)), constant_values=np.nan) for values in panels
+    ]
+    padding = ((0, 0), (0, -count % _SERIES_BLOCK))
+    monthly = [np.pad(values[:, :count], padding, constant_values=np.nan) for values in panels]
+    found = [_find_gaps(values) for values in monthly if persistent]
+    held = max((refresh.shape[1] for _, refresh in found), default=0)
+    kinds = max((len(gaps.lengths) + -len(gaps.lengths) % _GAP_KINDS_BLOCK for gaps, _ in found), default=0)
+    weights, blocks, openings, yearly = _aggregation(aggregated, lags, held)
     samples = []
-    for values in panels:
-        values = np.pad(values, ((0, months - len(values)), (0, 0)), constant_values=np.nan)
-        padding = ((0, 0), (0, -monthly_count % _SERIES_BLOCK))
-        monthly = np.pad(values[:, :monthly_count], padding, constant_values=np.nan)
+    for number, values in enumerate(panels):
+        gaps, slots = None, yearly[np.arange(months) % ANNUAL.months]
+        if persistent:
+            gaps, refresh = found[number]
+            own = np.arange(refresh.shape[1])
+            slots[:, own, 0], slots[:, own, 1 + own] = refresh, ~refresh
+            gaps = gaps._replace(
+                source=np.pad(gaps.source, ((0, 0), (0, 0), (0, held - len(own)))),
+                lengths=np.pad(gaps.lengths, (0, kinds - len(gaps.lengths))),
+            )
         length = 1 + np.flatnonzero(~np.isnan(values).all(1))[-1]
-        gaps, refresh = _find_gaps(monthly) if persistent else (None, np.zeros((months, 0), bool))
-        samples.append(Sample(monthly, values[:, monthly_count:], weights, length, refresh, gaps))
-    if not persistent:
-        return samples
-    slots = max(sample.refresh.shape[1] for sample in samples)
-    kinds = _round_up(max(len(sample.gaps.lengths) for sample in samples if sample.gaps), _GAP_KINDS_BLOCK)
-    return [_widened(sample, slots, kinds) for sample in samples]
+        samples.append(
+            DFMSample(monthly[number], values[:, count:], weights, blocks, openings, length, slots, gaps)
+        )
+    return samples
 
 
-def _find_gaps(monthly: np.ndarray) -> tuple[Gaps, np.ndarray]:
+def _aggregation(series: Sequence[SeriesInfo], lags: int, held: int) -> list[np.ndarray]:
+    """The `weights`, `blocks` and `openings` of a sample, and its `slots` from January to December.
+
+    An annual series would need 23 lags. Instead two slots, after the first `held`, add up the months of
+    this year's figure and of next year's (Harvey's cumulator), and a last one keeps January.
+    """
+    year = ANNUAL.months
+    kinds = list(dict.fromkeys(_weights(info) for info in series if _is_annual(info)))
+    count = held + 2 * len(kinds) + bool(kinds)
+    slots = np.zeros((year, count, 1 + count))
+    for this, kind in zip(range(held, count - 1, 2), kinds, strict=True):
+        for_next, for_this = np.append(kind, 0)[::-1].reshape(2, year)
+        slots[:-1, this, 0], slots[:-1, this + 1, 0] = for_this[:-1], for_next[:-1]
+        slots[:-1, this, 1 + this] = slots[:-1, this + 1, 2 + this] = 1
+        slots[-1, this, [0, 2 + this]] = for_next[-1], 1
+    if kinds:
+        slots[0, -1, 0] = slots[1:, -1, -1] = 1
+
+    weights = np.zeros((len(series), max([lags, *map(len, kinds)])))
+    blocks, openings = np.zeros((len(series), lags + count)), np.zeros((len(series), 3, lags + count))
+    for row, info in enumerate(series):
+        own = _weights(info)
+        weights[row, : len(own)] = own
+        if _is_annual(info):
+            blocks[row, [0, lags + held + 2 * kinds.index(own)]] = own[0], 1
+            openings[row, 1, -1] = 1
+        else:
+            blocks[row, : len(own)] = own
+            openings[row, range(3), Calendar(info.frequency).months - np.arange(3)] = 1
+    return [weights, blocks, openings, slots]
+
+
+def _find_gaps(monthly: np.ndarray) -> tuple[Predecessors, np.ndarray]:
     """Give each month that a later value reaches back to, across a hole, a slot of the state."""
     months = np.arange(len(monthly))[:, None]
     observed = ~np.isnan(monthly)
@@ -71,20 +136,10 @@ def _find_gaps(monthly: np.ndarray) -> tuple[Gaps, np.ndarray]:
         refresh[position] = True
 
     lengths, kind = np.unique(elapsed, return_inverse=True)
-    gaps = Gaps(
+    gaps = Predecessors(
         previous=np.where(before >= 0, np.take_along_axis(monthly, before, axis=0), 0.0),
         source=np.eye(1 + len(busy_until))[place],
         kind=kind.reshape(monthly.shape),
         lengths=lengths,
     )
     return gaps, refresh
-
-
-def _widened(sample: Sample, slots: int, kinds: int) -> Sample:
-    assert sample.gaps is not None
-    extra = slots - sample.refresh.shape[1]
-    gaps = sample.gaps._replace(
-        source=np.pad(sample.gaps.source, ((0, 0), (0, 0), (0, extra))),
-        lengths=np.pad(sample.gaps.lengths, (0, kinds - len(sample.gaps.lengths))),
-    )
-    return sample._replace(refresh=np.pad(sample.refresh, ((0, 0), (0, extra))), gaps=gaps)

@@ -2,23 +2,23 @@
 
 The textbook step treats the idiosyncratic terms as missing data. The observations are then exact
 functions of the state, and the loadings can never leave their starting values. Here the
-idiosyncratic terms of the monthly series, and one month a quarter of each quarterly series', are
+idiosyncratic terms of the monthly series, and one month a period of each aggregated series', are
 residuals instead, so every parameter moves to a stationary point of the exact likelihood.
 """
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.linalg import cho_solve
 
 from jaxnow.kernels.factor_smoother import SmoothedFactors, lyapunov, stationary_cov
 from jaxnow.kernels.least_squares import solve_masked
 from jaxnow.kernels.stability import companion
 from jaxnow.models.dfm.system import (
-    AGGREGATION_MONTHS,
-    Gaps,
-    Parameters,
-    Sample,
-    Structure,
+    DFMParameters,
+    DFMSample,
+    DFMStructure,
+    Predecessors,
     carry_over,
     factor_places,
     quasi_difference,
@@ -28,22 +28,27 @@ SMALLEST_NOISE = 1e-4
 """Of a standardised series. Without a floor, duplicated series have an unbounded likelihood."""
 LARGEST_PERSISTENCE = 0.998
 _STEP_SIZES = (1.0, 0.3, 0.05, 0.0)
+_VAR_STEP_SIZES = (*(3.0**-power for power in range(8)), 0.0)
 
 
 def maximise(
-    parameters: Parameters, smoothed: SmoothedFactors, sample: Sample, structure: Structure
-) -> Parameters:
+    parameters: DFMParameters,
+    smoothed: SmoothedFactors,
+    sample: DFMSample,
+    structure: DFMStructure,
+    parallel: bool,
+) -> DFMParameters:
     stacked = parameters.coefficients.shape[1]
     means, covs, _ = smoothed
     months = jnp.arange(len(means))
-    # Second moments of the first month, the later ones, and each quarterly series' observations.
+    # Second moments of the first month, the later ones, and each aggregated series' observations.
     selected = jnp.vstack(
-        [months == 0, (months > 0) & (months < sample.length), ~jnp.isnan(sample.quarterly.T)]
+        [months == 0, (months > 0) & (months < sample.length), ~jnp.isnan(sample.aggregated.T)]
     ).astype(means.dtype)
     sums = jnp.tensordot(selected, covs, 1) + (selected[:, None] * means.T) @ means
-    sums = sums[:, :stacked, :stacked]
-    parameters = _update_dynamics(parameters, sums[0], sums[1], sample.length - 1, structure)
-    parameters = _update_quarterly(parameters, sums[2:], sample.weights, structure)
+    first, later = sums[:2, :stacked, :stacked]
+    parameters = _update_dynamics(parameters, first, later, sample.length - 1, structure, parallel)
+    parameters = _update_aggregated(parameters, sums[2:], sample, structure)
 
     places = factor_places(parameters, sample)
     factor_means = jnp.stack([means[:, place] for place in places], axis=1)
@@ -55,13 +60,18 @@ def maximise(
 def _normal_term(cov: Array, squares: Array, count: Array | float) -> Array:
     """The log density of `count` zero-mean normal vectors whose outer products sum to `squares`."""
     root = jnp.linalg.cholesky(cov)
-    quadratic = jnp.trace(jax.scipy.linalg.cho_solve((root, True), squares))
+    quadratic = jnp.trace(cho_solve((root, True), squares))
     return -count * jnp.log(jnp.diagonal(root)).sum() - quadratic / 2
 
 
 def _update_dynamics(
-    parameters: Parameters, first: Array, sums: Array, count: Array, structure: Structure
-) -> Parameters:
+    parameters: DFMParameters,
+    first: Array,
+    sums: Array,
+    count: Array,
+    structure: DFMStructure,
+    parallel: bool,
+) -> DFMParameters:
     """Least squares for the VAR, corrected for the stationary distribution of the first state."""
     latent, stacked = parameters.coefficients.shape
     current = parameters.coefficients, parameters.shock_cov
@@ -72,7 +82,7 @@ def _update_dynamics(
 
     # The gradient of the first state's log density, through the adjoint Lyapunov equation.
     transition, initial = companion(current[0]), stationary_cov(*current)
-    inverse = jnp.linalg.inv(initial)
+    inverse = cho_solve((jnp.linalg.cholesky(initial), True), jnp.eye(stacked))
     adjoint = lyapunov(transition.T, (inverse @ first @ inverse - inverse) / 2)
     coefficient_pull, cov_pull = 2 * adjoint[:latent] @ transition @ initial, adjoint[:latent, :latent]
     cross = sums[:latent, latent:] + (current[1] @ coefficient_pull)[:, :-latent]
@@ -88,50 +98,54 @@ def _update_dynamics(
     def moved(step: Array) -> tuple[Array, Array]:
         return current[0] + step * (coefficients - current[0]), current[1] + step * (shock_cov - current[1])
 
-    def height(coefficients: Array, cov: Array, initial: Array) -> Array:
+    def log_likelihood(coefficients: Array, cov: Array, initial: Array) -> Array:
         return _normal_term(initial, first, 1.0) + _normal_term(cov, squares(coefficients), count)
 
     # The full step can leave the stable region, so it is shortened until it gains.
-    to_beat = height(*current, initial)
-    step = jax.lax.while_loop(
-        lambda step: (step > 0) & ~(height(*moved(step), stationary_cov(*moved(step))) >= to_beat),
-        lambda step: jnp.where(step > 1e-3, step / 3, 0.0),
-        jnp.ones(()),
-    )
+    to_beat, sizes = log_likelihood(*current, initial), jnp.array(_VAR_STEP_SIZES)
+
+    def will_do(step: Array) -> Array:
+        return (step == 0) | (log_likelihood(*moved(step), stationary_cov(*moved(step))) >= to_beat)
+
+    if parallel:
+        step = sizes[jnp.argmax(jax.vmap(will_do)(sizes))]
+    else:
+        step = sizes[jax.lax.while_loop(lambda tried: ~will_do(sizes[tried]), lambda tried: tried + 1, 0)]
     coefficients, shock_cov = (
         jnp.where(step > 0, new, old) for new, old in zip(moved(step), current, strict=True)
     )
     return parameters._replace(coefficients=coefficients, shock_cov=shock_cov)
 
 
-def _update_quarterly(
-    parameters: Parameters, sums: Array, weights: Array, structure: Structure
-) -> Parameters:
-    """The loadings of quarterly series.
+def _update_aggregated(
+    parameters: DFMParameters, sums: Array, sample: DFMSample, structure: DFMStructure
+) -> DFMParameters:
+    """The loadings of quarterly and annual series.
 
-    The first month of a quarter (lag 2) enters no other quarter, so its idiosyncratic term can
-    absorb a change of loadings. That changes two of the series' shocks, at lags 2 and 1.
+    The first month of a period has the largest weight and enters no other period, so its idiosyncratic
+    term can absorb a change of loadings. That changes two of the series' shocks: its own and the next.
     """
-    latent, stacked = parameters.coefficients.shape
-    factors = parameters.loadings.shape[1]
-    basis = jnp.eye(stacked).reshape(-1, latent, stacked)[:AGGREGATION_MONTHS]
+    latent, factors, state = len(parameters.shock_cov), parameters.loadings.shape[1], sums.shape[-1]
+    basis = jnp.eye(state).reshape(-1, latent, state)
 
-    def change(position: Array, moments: Array, weight: Array, free: Array) -> Array:
+    def change(position: Array, moments: Array, weights: Array, opening: Array, free: Array) -> Array:
         persistence = parameters.coefficients[position, position]
-        regressors = jnp.tensordot(weight / weight[2], basis[:, :factors], 1)
-        own = basis[:, position]
-        shocks = own[2] - persistence * own[3] - persistence * (own[1] - persistence * own[2])
+        regressors = jnp.tensordot(weights, basis[:, :factors], 1)
+        before, first, second = opening @ basis[:, position]
+        shocks = first - persistence * before - persistence * (second - persistence * first)
         cross = regressors @ moments
         return solve_masked((1 + persistence**2) * cross @ regressors.T, cross @ shocks, free)[0]
 
-    positions = jnp.arange(factors, latent)
-    changes = jax.vmap(change)(positions, sums, weights, structure.quarterly_loadings)
-    return parameters._replace(quarterly_loadings=parameters.quarterly_loadings + changes)
+    relative = sample.blocks / sample.weights.max(1, keepdims=True)
+    changes = jax.vmap(change)(
+        jnp.arange(factors, latent), sums, relative, sample.openings, structure.aggregated_loadings
+    )
+    return parameters._replace(aggregated_loadings=parameters.aggregated_loadings + changes)
 
 
 def _update_monthly(
-    parameters: Parameters, means: Array, moments: Array, sample: Sample, structure: Structure
-) -> Parameters:
+    parameters: DFMParameters, means: Array, moments: Array, sample: DFMSample, structure: DFMStructure
+) -> DFMParameters:
     """Loadings by generalised least squares, then the idiosyncratic terms."""
     values, multipliers, precision = quasi_difference(parameters.persistence, sample)
     weighted = multipliers * precision[..., None]
@@ -148,8 +162,8 @@ def _update_monthly(
 
 
 def _update_persistence(
-    parameters: Parameters, means: Array, moments: Array, monthly: Array, gaps: Gaps
-) -> Parameters:
+    parameters: DFMParameters, means: Array, moments: Array, monthly: Array, gaps: Predecessors
+) -> DFMParameters:
     """A scoring step on each AR(1) coefficient, with its shock variance concentrated out."""
     loadings = parameters.loadings
     values = jnp.nan_to_num(monthly)
@@ -179,6 +193,6 @@ def _update_persistence(
     step = slope * noise / jnp.maximum(past.sum(0), SMALLEST_NOISE)
     candidates = current + jnp.array(_STEP_SIZES)[:, None] * step
     candidates = jnp.clip(candidates, -LARGEST_PERSISTENCE, LARGEST_PERSISTENCE)
-    heights, noises = jax.vmap(profile)(candidates)
-    best = jnp.argmax(heights, axis=0), jnp.arange(len(current))
+    log_likelihoods, noises = jax.vmap(profile)(candidates)
+    best = jnp.argmax(log_likelihoods, axis=0), jnp.arange(len(current))
     return parameters._replace(persistence=candidates[best], noise=noises[best])

@@ -8,70 +8,58 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.cache import Arrays, cached_arrays, content_key
-from jaxnow.core.calibrated import CalibratedModel, month_grid
+from jaxnow.core.calibrated import CalibratedModel
 from jaxnow.core.linear import LinearForecast
+from jaxnow.core.pure import PureModel
+from jaxnow.core.standardised import pure_panel
+from jaxnow.data.calendar import MONTHLY, Calendar
+from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel
-from jaxnow.errors import ModelError
-from jaxnow.models.dfm.blocks import GLOBAL, frozen_blocks, resolve_blocks
-from jaxnow.models.dfm.em import Convergence, run_em, starting_values
-from jaxnow.models.dfm.layout import build_samples, build_structure
-from jaxnow.models.dfm.system import Parameters, Sample, Structure, full_system, smoothed_paths
+from jaxnow.models.dfm.blocks import frozen_blocks
+from jaxnow.models.dfm.em import EMConvergence, run_em, starting_values
+from jaxnow.models.dfm.pure import pure_dfm
+from jaxnow.models.dfm.responses import FactorEstimates, response_draws
+from jaxnow.models.dfm.setup import DFMSetup, set_up
+from jaxnow.models.dfm.system import DFMParameters, DFMPaths, smoothed_paths
 from jaxnow.results.distributions import normal
-from jaxnow.results.result import Estimate
-from jaxnow.runtime import session
-
-_DEFAULT_FACTORS = 4
-_SERIES_PER_FACTOR = 5
-_FEWEST_VALUES = {"M": 24, "Q": 8}
-_LARGEST_STATE = 300
-
-
-@dataclass(frozen=True)
-class Setup:
-    """The model on one panel, before it has parameters. Monthly series come first."""
-
-    names: list[str]
-    monthly_count: int
-    factor_names: list[str]
-    center: np.ndarray
-    scale: np.ndarray
-    months: pd.PeriodIndex
-    structure: Structure
-    estimation: Sample
-    scenario: Sample
-    notes: list[str]
-
-    def linear_forecast(self, parameters: Parameters, target: str, period: pd.Period) -> LinearForecast:
-        unpadded = {
-            name: getattr(parameters, name)[: self.monthly_count]
-            for name in ("loadings", "persistence", "noise")
-        }
-        with session():
-            system = full_system(
-                parameters._replace(**unpadded), self.estimation.weights, self.estimation.gaps is not None
-            )
-        return LinearForecast(
-            jax.device_get(system), tuple(self.names), self.months[0], self.center, self.scale, target, period
-        )
+from jaxnow.results.responses import ResponseDraws
+from jaxnow.results.result import Estimate, Predictive
+from jaxnow.runtime import parallel_in_time, session
 
 
 @dataclass(frozen=True, kw_only=True)
 class DFM(CalibratedModel):
-    """Bańbura and Modugno's mixed-frequency factor model, by maximum likelihood.
+    """Bańbura and Modugno's (2014) mixed-frequency dynamic factor model, by maximum likelihood.
+
+    Factors f and each standardised series' monthly value x follow
+
+        f[t] = A_1 f[t-1] + ... + A_p f[t-p] + u[t],    u[t] ~ N(0, Q)
+        x[i,t] = λ_i' f[t] + e[i,t],    e[i,t] = ρ_i e[i,t-1] + N(0, σ_i²)
+
+    A monthly series is observed as x. A quarterly or annual one is Σ_k w_k x[i,t-k] in the last month of its
+    period: for growth rates w is (1, 2, 3, 2, 1) / 3 or (1, ..., 12, ..., 1) / 12, and for levels the mean.
+    The target may have any of these frequencies, and any value may be missing.
 
     Attributes:
         factors: global factors. By default four, or one for every five monthly series if that is fewer.
-        lags: the order of each block's VAR.
+        lags: p, the order of each block's VAR.
         blocks: sets of series with further factors: "groups" for each `group` of the spec, some
             groups joined by "+", or a mapping from a block's name to its series.
-        block_factors: the factors of each such block.
-        idiosyncratic: "white" or "ar1".
+        block_factors: the factors of each such block. Blocks are independent of each other.
+        idiosyncratic: "white" for ρ = 0, or "ar1". An annual series always has ρ = 0.
         iterations, tolerance: EM stops after `iterations` steps, or when three steps raise the log
             likelihood by less than `tolerance` times its size.
     """
 
     name: ClassVar[str] = "dfm"
     takes_conditions: ClassVar[bool] = True
+    upper_limits: ClassVar[dict[str, float]] = {
+        "factors": 100,
+        "lags": 12,
+        "block_factors": 100,
+        "iterations": 10_000_000,
+        "tolerance": 1,
+    }
 
     factors: int | None = None
     lags: int = 2
@@ -87,30 +75,22 @@ class DFM(CalibratedModel):
         for option in ("factors", "lags", "block_factors", "iterations"):
             value = getattr(self, option)
             self.require(value is None or value >= 1, f"{option} must be at least 1, not {value}.")
-        self.require(self.lags <= 12, f"lags must be at most 12, not {self.lags}.")
         self.require(self.tolerance >= 0, f"tolerance must not be negative, as {self.tolerance} is.")
-        self.require(
-            self.idiosyncratic in ("white", "ar1"),
-            f"idiosyncratic must be white or ar1, not {self.idiosyncratic!r}.",
-        )
+        self.require_choice("idiosyncratic", ("white", "ar1"))
+
+    def bare_forecast(self, panel: Panel, months: pd.PeriodIndex) -> Predictive:
+        setup = self.set_up(panel, len(months))
+        return _predictive(panel, setup, _smooth(panel, setup, self._maximise(setup)[0]), panel.target)
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
         setup = self.set_up(panel, len(months))
         parameters, convergence = self._maximise(setup)
-        paths = jax.device_get(smoothed_paths(parameters, setup.scenario))
-        quarterly = setup.names[setup.monthly_count :]
-        center, scale = setup.center[setup.monthly_count :], setup.scale[setup.monthly_count :]
-        means, sds = scale * paths.means, scale * np.sqrt(paths.variances)
-        rows = setup.months.get_indexer(panel.periods.asfreq("M", "end"))
-        predictive = {
-            name: {
-                period: normal(center[column] + means[0, row, column], sds[0, row, column])
-                for period, row in zip(panel.periods, rows, strict=True)
-            }
-            for column, name in enumerate(quarterly)
-        }
-        column, shown = quarterly.index(panel.target), slice(len(setup.months))
-        monthly_mean = center[column] / setup.estimation.weights[column].sum() + means[1, shown, column]
+        paths, info = _smooth(panel, setup, parameters), panel.data.info
+        alike = [
+            name
+            for name in setup.names[setup.monthly_count :]
+            if name != panel.target and info[name].frequency == info[panel.target].frequency
+        ]
         notes = list(setup.notes)
         if not convergence.converged:
             notes.append(
@@ -118,14 +98,11 @@ class DFM(CalibratedModel):
                 "Raise `iterations`, or use fewer factors."
             )
         return Estimate(
-            predictive=predictive.pop(panel.target),
-            others=predictive,
+            predictive=_predictive(panel, setup, paths, panel.target),
+            others={name: _predictive(panel, setup, paths, name) for name in alike},
             details={**convergence._asdict(), "factors": len(setup.factor_names), "series": len(setup.names)},
-            tables={
-                "monthly": pd.DataFrame({"mean": monthly_mean, "sd": sds[1, shown, column]}, setup.months),
-                "factors": pd.DataFrame(paths.factors[shown], setup.months, setup.factor_names),
-                **_parameter_tables(setup, parameters, self.lags),
-            },
+            tables=_path_tables(panel, setup, paths) | _parameter_tables(setup, parameters, self.lags),
+            responses=self._responses(panel, setup, parameters, paths),
             notes=tuple(notes),
         )
 
@@ -134,110 +111,97 @@ class DFM(CalibratedModel):
         setup = self.set_up(panel)
         return setup.linear_forecast(self._maximise(setup)[0], panel.target, period)
 
-    def set_up(self, panel: Panel, least_months: int = 0) -> Setup:
-        monthly, quarterly, notes = _usable_series(panel)
-        names = monthly + quarterly
-        count = self.factors or max(1, min(_DEFAULT_FACTORS, len(monthly) // _SERIES_PER_FACTOR))
-        if count > len(monthly):
-            raise ModelError(
-                f"dfm needs as many monthly series as factors ({count}), and {len(monthly)} of at least "
-                f"{_FEWEST_VALUES['M']} months are known on {panel.data.date:%Y-%m-%d}."
-            )
-        blocks, block_notes = resolve_blocks(self.blocks, panel.data, monthly, self.block_factors)
-        owners = np.repeat(np.arange(1 + len(blocks)), [count] + [self.block_factors] * len(blocks))
-        members = np.array([[True, *(name in block.series for block in blocks)] for name in names])[:, owners]
-        factor_names = [f"{GLOBAL} {number + 1}" for number in range(count)]
-        factor_names += [
-            f"{block.name} {number + 1}" for block in blocks for number in range(self.block_factors)
-        ]
+    def functional(self, data: Dataset, parallel: bool = False) -> PureModel:
+        """The fitted model as pure functions; with `parallel`, they run in parallel over time.
+
+        The parameters are a dict. `loadings` is `[series, factors]`, and `log_variance` holds each log σ².
+        `transition` gives A through `stable_coefficients`. `shock_root` is Q's Cholesky factor, with logs on
+        its diagonal. With AR(1) terms, `persistence` gives each ρ as a / √(1 + a²). Entries that the
+        blocks rule out have no effect.
+        """
+        panel = pure_panel(self, data)
+        setup = self.set_up(panel)
+        return pure_dfm(panel, setup, self._maximise(setup)[0], self.lags, parallel)
+
+    def set_up(self, panel: Panel, least_months: int = 0) -> DFMSetup:
         persistent = self.idiosyncratic == "ar1"
-        structure = build_structure(
-            members[: len(monthly)], members[len(monthly) :], owners, self.lags, persistent
+        return set_up(
+            panel, self.factors, self.lags, self.blocks, self.block_factors, persistent, least_months
         )
 
-        last = max(panel.periods[-1].asfreq("M", "end"), panel.scenario.index[-1])
-        months = pd.period_range(panel.frame.index[0], last, freq="M", name="month")
-        values = [frame[names].to_numpy(float) for frame in (panel.estimation_sample, panel.scenario)]
-        center, scale = np.nanmean(values[0], axis=0), np.nanstd(values[0], axis=0, ddof=1)
-        estimation, scenario = build_samples(
-            [(part - center) / scale for part in values],
-            len(monthly),
-            np.array([panel.data.info[name].weights for name in quarterly]),
-            len(month_grid(panel, least_months)),
-            persistent,
+    def _responses(
+        self, panel: Panel, setup: DFMSetup, parameters: DFMParameters, paths: DFMPaths
+    ) -> ResponseDraws:
+        found, sample, monthly = setup.by_series(parameters, self.lags), setup.estimation, setup.monthly_count
+        model = FactorEstimates(
+            values=np.hstack([sample.monthly[:, :monthly], sample.aggregated]),
+            weights=np.vstack([np.eye(sample.weights.shape[1])[[0] * monthly], sample.weights]),
+            factors=paths.factors,
+            loadings=found.loadings,
+            coefficients=found.coefficients,
+            impact=np.linalg.cholesky(found.shock_cov),
         )
-        latent, stacked = structure.coefficients.shape
-        if (state := stacked + latent * estimation.refresh.shape[1]) > _LARGEST_STATE:
-            raise ModelError(
-                f"dfm would need {state} states for {len(owners)} factors and {len(quarterly)} quarterly "
-                f"series, and takes {_LARGEST_STATE}. Use fewer of either, fewer lags or white "
-                "idiosyncratic terms."
-            )
-        return Setup(
-            names,
-            len(monthly),
-            factor_names,
-            center,
-            scale,
-            months,
-            structure,
-            estimation,
-            scenario,
-            notes + block_notes,
-        )
+        blocks = [name.rpartition(" ")[0] for name in setup.factor_names]
+        return response_draws(model, blocks, setup.names, setup.scale, panel.target, MONTHLY, self.seed)
 
-    def _maximise(self, setup: Setup) -> tuple[Parameters, Convergence]:
+    def _maximise(self, setup: DFMSetup) -> tuple[DFMParameters, EMConvergence]:
         """Always from principal components: a warm start could end at another local maximum."""
+        arrays = setup.estimation, setup.structure
 
         def compute() -> Arrays:
             with session():
-                start = starting_values(setup.estimation, setup.structure)
                 parameters, convergence = run_em(
-                    start, setup.estimation, setup.structure, self.iterations, self.tolerance
+                    starting_values(*arrays), *arrays, self.iterations, self.tolerance, parallel_in_time()
                 )
                 return jax.device_get(parameters._asdict() | convergence._asdict())
 
-        inputs = jax.tree.leaves((setup.estimation, setup.structure))
-        found: dict[str, Any] = cached_arrays(
-            content_key("dfm", self.iterations, self.tolerance, *inputs), compute
+        key = content_key(
+            "dfm", self.iterations, self.tolerance, parallel_in_time(), *jax.tree.leaves(arrays)
         )
+        found: dict[str, Any] = cached_arrays(key, compute)
         return (
-            Parameters(*(found[name] for name in Parameters._fields)),
-            Convergence(*(found[name] for name in Convergence._fields)),
+            DFMParameters(*(found[name] for name in DFMParameters._fields)),
+            EMConvergence(*(found[name] for name in EMConvergence._fields)),
         )
 
 
-def _usable_series(panel: Panel) -> tuple[list[str], list[str], list[str]]:
-    """The monthly and the quarterly series with enough values to estimate a loading on, and a note."""
-    counts = panel.estimation_sample.count()
-    short = [name for name in panel.names if counts[name] < _FEWEST_VALUES[panel.data.info[name].frequency]]
-    reason = f"fewer than {_FEWEST_VALUES['M']} months or {_FEWEST_VALUES['Q']} quarters"
-    for name, _ in panel.data.conditions:
-        if name in short:
-            raise ModelError(f"dfm leaves out {name}, which has {reason}, so it takes no condition.")
-    return (
-        [name for name in panel.monthly if name not in short],
-        [name for name in panel.quarterly if name not in short],
-        [f"Left out, with {reason}: {', '.join(short)}."] if short else [],
-    )
+def _smooth(panel: Panel, setup: DFMSetup, parameters: DFMParameters) -> DFMPaths:
+    column = setup.monthly_column(panel.target)
+    return jax.device_get(smoothed_paths(parameters, setup.scenario, column, parallel_in_time()))
 
 
-def _parameter_tables(setup: Setup, parameters: Parameters, lags: int) -> dict[str, pd.DataFrame]:
-    """Everything is for standardised series; a quarterly series' rows describe its monthly values."""
-    series, factors, count = pd.Index(setup.names, name="series"), setup.factor_names, len(setup.factor_names)
-    monthly, latent = slice(setup.monthly_count), len(parameters.shock_cov)
-    coefficients = parameters.coefficients.reshape(latent, -1, latent)
-    lagged = [f"{name}, lag {lag + 1}" for lag in range(lags) for name in factors]
-    idiosyncratic = {
-        "persistence": np.append(parameters.persistence[monthly], np.diagonal(coefficients[:, 0])[count:]),
-        "variance": np.append(parameters.noise[monthly], np.diagonal(parameters.shock_cov)[count:]),
+def _moments(setup: DFMSetup, paths: DFMPaths, name: str) -> tuple[float, np.ndarray, np.ndarray]:
+    """A series' centre, and the means about it and standard deviations `[2, months]` of its paths."""
+    column, path = setup.names.index(name), setup.path_column(name)
+    means, variances = (np.asarray(part)[:, : len(setup.months), path] for part in paths[:2])
+    return setup.center[column], setup.scale[column] * means, setup.scale[column] * np.sqrt(variances)
+
+
+def _predictive(panel: Panel, setup: DFMSetup, paths: DFMPaths, name: str) -> Predictive:
+    center, means, sds = _moments(setup, paths, name)
+    rows = setup.months.get_indexer(panel.periods.asfreq("M", "end"))
+    return dict(zip(panel.periods, map(normal, center + means[0, rows], sds[0, rows]), strict=True))
+
+
+def _path_tables(panel: Panel, setup: DFMSetup, paths: DFMPaths) -> dict[str, pd.DataFrame]:
+    center, means, sds = _moments(setup, paths, panel.target)
+    info = panel.data.info[panel.target]
+    monthly_center = center / sum(Calendar(info.frequency).weights(info.aggregation))
+    tables = {
+        "monthly": pd.DataFrame({"mean": monthly_center + means[1], "sd": sds[1]}, setup.months),
+        "factors": pd.DataFrame(paths.factors[: len(setup.months)], setup.months, setup.factor_names),
     }
-    rows = pd.Index(factors, name="factor")
+    return {name: table.loc[panel.frame.index[0] :] for name, table in tables.items()}
+
+
+def _parameter_tables(setup: DFMSetup, parameters: DFMParameters, lags: int) -> dict[str, pd.DataFrame]:
+    """Everything is for standardised series; an aggregated series' rows describe its monthly values."""
+    series, factors = pd.Index(setup.names, name="series"), setup.factor_names
+    found, rows = setup.by_series(parameters, lags), pd.Index(factors, name="factor")
+    lagged = [f"{name}, lag {lag + 1}" for lag in range(lags) for name in factors]
     return {
-        "loadings": pd.DataFrame(
-            np.vstack([parameters.loadings[monthly], parameters.quarterly_loadings]), series, factors
-        ),
-        "idiosyncratic": pd.DataFrame(idiosyncratic, series),
-        "transition": pd.DataFrame(coefficients[:count, :lags, :count].reshape(count, -1), rows, lagged),
-        "shock_covariance": pd.DataFrame(parameters.shock_cov[:count, :count], rows, factors),
+        "loadings": pd.DataFrame(found.loadings, series, factors),
+        "idiosyncratic": pd.DataFrame({"persistence": found.persistence, "variance": found.noise}, series),
+        "transition": pd.DataFrame(found.coefficients, rows, lagged),
+        "shock_covariance": pd.DataFrame(found.shock_cov, rows, factors),
     }

@@ -1,8 +1,9 @@
 """The mixed-frequency factor model of Bańbura and Modugno (2014) and its E-step.
 
-The latent vector `z_t` holds the factors and then the monthly idiosyncratic term of each quarterly
-series. The idiosyncratic terms of monthly series stay out of the state even when they are AR(1):
-each value is quasi-differenced against the series' previous one, however long ago that was.
+The latent vector `z_t` holds the factors and then the monthly idiosyncratic term of each aggregated
+(quarterly or annual) series. The idiosyncratic terms of monthly series stay out of the state even when
+they are AR(1): each value is quasi-differenced against the series' previous one, however long ago that was.
+The state is a stack of blocks of the size of `z`: its lags, and then the slots of `FactorDynamics`.
 """
 
 from functools import partial
@@ -14,58 +15,60 @@ from jax import Array
 from jax.scipy.linalg import block_diag
 
 from jaxnow.kernels.factor_smoother import (
+    DOUBLINGS,
     FactorDynamics,
     ScalarObservations,
     SmoothedFactors,
+    at_zero_factors,
     collapse,
+    lyapunov,
     smooth,
-    stationary_cov,
 )
 from jaxnow.kernels.kalman import StateSpace
 from jaxnow.kernels.stability import companion
 
-AGGREGATION_MONTHS = 5
 
-
-class Parameters(NamedTuple):
+class DFMParameters(NamedTuple):
     loadings: Array  # [monthly, factors]
-    quarterly_loadings: Array  # [quarterly, factors], of the unobserved monthly values
+    aggregated_loadings: Array  # [aggregated, factors], of the unobserved monthly values
     coefficients: Array  # [latent, latent * lags], the VAR of z, lag by lag
     shock_cov: Array  # [latent, latent]
     persistence: Array  # [monthly], AR(1) coefficients of the idiosyncratic terms
     noise: Array  # [monthly], variances of their shocks
 
 
-class Structure(NamedTuple):
+class DFMStructure(NamedTuple):
     """Which parameters are free; the others are zero."""
 
     loadings: Any
-    quarterly_loadings: Any
+    aggregated_loadings: Any
     coefficients: Any
     shock_cov: Any
 
 
-class Gaps(NamedTuple):
+class Predecessors(NamedTuple):
     """Where to find each monthly value's predecessor, for AR(1) idiosyncratic terms."""
 
     previous: Any  # [months, monthly], its value
-    source: Any  # [months, monthly, 1 + slots], one-hot: its factors are at lag 1, or in a slot
+    source: Any  # [months, monthly, places], one-hot: its factors are at lag 1, or in one of the first slots
     kind: Any  # [months, monthly], an index into `lengths`
     lengths: Any  # [kinds], months since the predecessor; 0 stands for "there is none"
 
 
-class Sample(NamedTuple):
+class DFMSample(NamedTuple):
     """Standardised data, padded with NaN to a shape that many dates share."""
 
     monthly: Any  # [months, monthly]
-    quarterly: Any  # [months, quarterly]
-    weights: Any  # [quarterly, 5], newest month first
+    aggregated: Any  # [months, aggregated]
+    weights: Any  # [aggregated, lags], on the latent months, newest first
+    blocks: Any  # [aggregated, blocks], the same on the state of a period's last month
+    openings: Any  # [aggregated, 3, blocks], where it has the period's first month and those on either side
     length: Any  # the months up to the last observation
-    refresh: Any  # [months, slots]
-    gaps: Gaps | None  # None for white idiosyncratic terms
+    slots: Any  # [months, slots, 1 + slots]
+    gaps: Predecessors | None  # None for white idiosyncratic terms
 
 
-class Differenced(NamedTuple):
+class QuasiDifferences(NamedTuple):
     """`values = sum over places of multipliers * (loadings @ factors there) + white noise`."""
 
     values: Array  # [months, monthly]
@@ -79,44 +82,46 @@ def carry_over(persistence: Array, lengths: Array) -> tuple[Array, Array]:
     return kept, (1 - kept**2) / (1 - persistence**2)
 
 
-def quasi_difference(persistence: Array, sample: Sample) -> Differenced:
+def quasi_difference(persistence: Array, sample: DFMSample) -> QuasiDifferences:
     observed = ~jnp.isnan(sample.monthly)
     values = jnp.nan_to_num(sample.monthly)
     ones = jnp.ones_like(values)[..., None]
     if sample.gaps is None:
-        return Differenced(values, ones, observed.astype(values.dtype))
+        return QuasiDifferences(values, ones, observed.astype(values.dtype))
     kept, variance = (
         jnp.take_along_axis(table, sample.gaps.kind, axis=0)
         for table in carry_over(persistence, sample.gaps.lengths)
     )
     multipliers = jnp.concatenate([ones, -kept[..., None] * sample.gaps.source], axis=-1)
-    return Differenced(values - kept * sample.gaps.previous, multipliers, observed / variance)
+    return QuasiDifferences(values - kept * sample.gaps.previous, multipliers, observed / variance)
 
 
-def factor_places(parameters: Parameters, sample: Sample) -> list[slice]:
+def factor_places(parameters: DFMParameters, sample: DFMSample) -> list[slice]:
     """Where in the state the monthly series find their factors."""
     latent, stacked = parameters.coefficients.shape
     starts = [0]
     if sample.gaps is not None:
-        starts += [latent, *(stacked + latent * slot for slot in range(sample.refresh.shape[1]))]
+        starts += [latent, *(stacked + latent * slot for slot in range(sample.gaps.source.shape[-1] - 1))]
     return [slice(start, start + parameters.loadings.shape[1]) for start in starts]
 
 
-def monthly_rows(parameters: Parameters) -> Array:
-    """The unobserved monthly value of each quarterly series in terms of `z_t`."""
-    loadings = parameters.quarterly_loadings
+def monthly_rows(parameters: DFMParameters) -> Array:
+    """The unobserved monthly value of each aggregated series in terms of `z_t`."""
+    loadings = parameters.aggregated_loadings
     return jnp.concatenate([loadings, jnp.eye(len(loadings))], axis=1)
 
 
-def quarterly_rows(parameters: Parameters, weights: Array, state: int) -> Array:
-    """Each quarterly series in terms of the state."""
-    rows = (weights[:, :, None] * monthly_rows(parameters)[:, None]).reshape(len(weights), -1)
-    return jnp.pad(rows, ((0, 0), (0, state - rows.shape[1])))
+def aggregated_rows(parameters: DFMParameters, weights: Array) -> Array:
+    """Each aggregated series in terms of a state whose blocks have these `weights`."""
+    rows = weights[:, :, None] * monthly_rows(parameters)[:, None]
+    return rows.reshape(len(rows), rows.shape[1] * rows.shape[2])
 
 
-def smooth_states(parameters: Parameters, sample: Sample) -> SmoothedFactors:
+def smooth_states(
+    parameters: DFMParameters, sample: DFMSample, parallel: bool = False, doublings: int = DOUBLINGS
+) -> SmoothedFactors:
     """The exact smoothed state and log likelihood."""
-    months, slots = sample.refresh.shape
+    months, slots, _ = sample.slots.shape
     latent, stacked = parameters.coefficients.shape
     state = stacked + slots * latent
     loadings = parameters.loadings
@@ -131,53 +136,80 @@ def smooth_states(parameters: Parameters, sample: Sample) -> SmoothedFactors:
     rows, collapsed, at_zero = collapse(
         information.reshape(months, len(selection), -1), score.reshape(months, -1)
     )
-    quarterly = quarterly_rows(parameters, sample.weights, state)
+    aggregated = aggregated_rows(parameters, sample.blocks)
     observations = ScalarObservations(
-        rows=jnp.concatenate([rows @ selection, jnp.tile(quarterly, (months, 1, 1))], axis=1),
-        values=jnp.concatenate([collapsed, sample.quarterly], axis=1),
-        variances=jnp.concatenate([jnp.ones(len(selection)), jnp.zeros(len(quarterly))]),
+        rows=jnp.concatenate([rows @ selection, jnp.tile(aggregated, (months, 1, 1))], axis=1),
+        values=jnp.concatenate([collapsed, sample.aggregated], axis=1),
+        variances=jnp.concatenate([jnp.ones(len(selection)), jnp.zeros(len(aggregated))]),
     )
-    dynamics = FactorDynamics(parameters.coefficients, parameters.shock_cov, sample.refresh)
-    smoothed = smooth(dynamics, observations)
-    terms = jnp.log(precision / (2 * jnp.pi)) - precision * values**2
-    own = 0.5 * jnp.where(precision > 0, terms, 0.0).sum()
+    dynamics = FactorDynamics(parameters.coefficients, parameters.shock_cov, sample.slots)
+    smoothed = smooth(dynamics, observations, parallel, doublings)
+    own = at_zero_factors(values, precision)
     return smoothed._replace(log_likelihood=smoothed.log_likelihood - at_zero + own)
 
 
-class Paths(NamedTuple):
-    """Smoothed values by month. Means and variances are `[2, months, quarterly]`: each quarterly
-    series as if the month ended a quarter, then its unobserved monthly value."""
+def _with_series_in_state(
+    parameters: DFMParameters, sample: DFMSample, column: Array
+) -> tuple[DFMParameters, DFMSample]:
+    """The same model, with a monthly series as the last aggregated one, of a single month."""
+    latent = len(parameters.shock_cov)
+    coefficients = jnp.pad(parameters.coefficients.reshape(latent, -1, latent), ((0, 1), (0, 0), (0, 1)))
+    parameters = parameters._replace(
+        aggregated_loadings=jnp.vstack([parameters.aggregated_loadings, parameters.loadings[column]]),
+        coefficients=coefficients.at[-1, 0, -1].set(parameters.persistence[column]).reshape(latent + 1, -1),
+        shock_cov=block_diag(parameters.shock_cov, parameters.noise[column]),
+    )
+    return parameters, sample._replace(
+        monthly=sample.monthly.at[:, column].set(jnp.nan),
+        aggregated=jnp.column_stack([sample.aggregated, sample.monthly[:, column]]),
+        blocks=jnp.vstack([sample.blocks, jnp.eye(1, sample.blocks.shape[1])]),
+    )
+
+
+class DFMPaths(NamedTuple):
+    """Smoothed values by month. Means and variances are `[2, months, aggregated]`: each aggregated
+    series, which has a meaning in the last month of its periods, and then its unobserved monthly value."""
 
     means: Array
     variances: Array
     factors: Array
-    log_likelihood: Array
 
 
-@jax.jit
-def smoothed_paths(parameters: Parameters, sample: Sample) -> Paths:
-    means, covs, log_likelihood = smooth_states(parameters, sample)
-    state, own = means.shape[1], monthly_rows(parameters)
-    own = jnp.pad(own, ((0, 0), (0, state - own.shape[1])))
-    rows = jnp.stack([quarterly_rows(parameters, sample.weights, state), own])
+@partial(jax.jit, static_argnames=("parallel", "doublings"))
+def smoothed_paths(
+    parameters: DFMParameters,
+    sample: DFMSample,
+    monthly_target: Array | int | None = None,
+    parallel: bool = False,
+    doublings: int = DOUBLINGS,
+) -> DFMPaths:
+    """The paths of the aggregated series and, last, of the monthly series in the column `monthly_target`."""
+    if monthly_target is not None:
+        parameters, sample = _with_series_in_state(parameters, sample, jnp.asarray(monthly_target))
+    means, covs, _ = smooth_states(parameters, sample, parallel, doublings)
+    newest = jnp.zeros_like(sample.blocks).at[:, 0].set(1)
+    rows = jnp.stack([aggregated_rows(parameters, weights) for weights in (sample.blocks, newest)])
     variances = jnp.maximum(jnp.einsum("kqi,tij,kqj->ktq", rows, covs, rows), 0.0)
-    return Paths(means @ rows.mT, variances, means[:, : parameters.loadings.shape[1]], log_likelihood)
+    return DFMPaths(means @ rows.mT, variances, means[:, : parameters.loadings.shape[1]])
 
 
-@partial(jax.jit, static_argnames="persistent")
-def full_system(parameters: Parameters, weights: Array, persistent: bool) -> StateSpace:
-    """The textbook form, with AR(1) idiosyncratic terms in the state; monthly series first."""
-    latent, stacked = parameters.coefficients.shape
-    monthly, factors = parameters.loadings.shape
-    transition = companion(parameters.coefficients)
-    shocks = jnp.pad(parameters.shock_cov, (0, stacked - latent))
-    initial = stationary_cov(parameters.coefficients, parameters.shock_cov)
+@partial(jax.jit, static_argnames=("persistent", "doublings"))
+def full_system(
+    parameters: DFMParameters, weights: Array, states: Array, persistent: bool, doublings: int = DOUBLINGS
+) -> StateSpace:
+    """The textbook form, with AR(1) idiosyncratic terms in the state; monthly series first.
+
+    Of as many lags of `z` as `weights` has, it holds the elements `states`.
+    """
+    latent, (monthly, factors) = len(parameters.shock_cov), parameters.loadings.shape
+    square, stacked = (states[:, None], states), latent * weights.shape[1]
+    coefficients = jnp.pad(parameters.coefficients, ((0, 0), (0, stacked - parameters.coefficients.shape[1])))
+    transition = companion(coefficients)[square]
+    shocks = jnp.pad(parameters.shock_cov, (0, stacked - latent))[square]
+    initial = lyapunov(transition, shocks, doublings)
     design = jnp.vstack(
-        [
-            jnp.pad(parameters.loadings, ((0, 0), (0, stacked - factors))),
-            quarterly_rows(parameters, weights, stacked),
-        ]
-    )
+        [jnp.pad(parameters.loadings, ((0, 0), (0, stacked - factors))), aggregated_rows(parameters, weights)]
+    )[:, states]
     noise = jnp.pad(parameters.noise, (0, len(weights)))
     if persistent:
         transition = block_diag(transition, jnp.diag(parameters.persistence))

@@ -2,20 +2,27 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax import Array
 
-from jaxnow.cache import cached_arrays, content_key
+from jaxnow.cache import Arrays, cached_arrays, content_key
 from jaxnow.errors import ModelError
 from jaxnow.models.midas import factors, two_step
-from jaxnow.models.midas.inputs import Series, last_observed, pad_columns, realigned
+from jaxnow.models.midas.inputs import Standardised, last_observed, pad_columns, realigned
+from jaxnow.models.midas.projections import LAG_WINDOW, take
 from jaxnow.runtime.batches import is_wide
+from jaxnow.runtime.capacity import require_memory
 
 MOST_FACTORS = 6
 """The papers' r_max."""
 FEWEST_MONTHS = 24
 _LONGEST_DELAY = 6
+_MATRICES = 8  # of the size of the covariance, at one time
 
 _ESTIMATORS = {
     "va-pca": factors.fixed_weights_pca,
@@ -33,20 +40,20 @@ def is_realigned(estimator: str) -> bool:
 
 
 def long_enough(
-    series: Series, fewest: int = FEWEST_MONTHS, unit: str = "months"
-) -> tuple[Series, list[str]]:
+    series: Standardised, noun: str, fewest: int = FEWEST_MONTHS
+) -> tuple[Standardised, list[str]]:
     """The series that can inform a factor, and a note on the others."""
     counts = (~np.isnan(series.estimation)).sum(0)
     short = [name for name, count in zip(series.names, counts, strict=True) if count < fewest]
     if len(short) == len(series.names):
-        raise ModelError(f"Factors need series of at least {fewest} {unit}; the longest has {counts.max()}.")
+        raise ModelError(f"Factors need series of at least {fewest} {noun}s; the longest has {counts.max()}.")
     notes = (
-        [f"Left out of the factors, with fewer than {fewest} {unit}: {', '.join(short)}."] if short else []
+        [f"Left out of the factors, with fewer than {fewest} {noun}s: {', '.join(short)}."] if short else []
     )
     return series.subset([name for name in series.names if name not in short]), notes
 
 
-def check_count(count: int, series: Series) -> None:
+def check_count(count: int, series: Standardised) -> None:
     if count > len(series.names):
         raise ModelError(
             f"{count} factors need at least as many series, and {len(series.names)} can be used. "
@@ -54,32 +61,59 @@ def check_count(count: int, series: Series) -> None:
         )
 
 
+class EstimatedFactors(NamedTuple):
+    """Standardised factors, and the linear function of the aligned and padded series that they are."""
+
+    values: np.ndarray  # [months, factors]
+    mapping: factors.ComponentMap | two_step.FactorSystem
+    means: np.ndarray
+    scales: np.ndarray
+
+    def of(self, panel: Array) -> Array:
+        return (self.mapping.factors(panel) - self.means) / self.scales
+
+
+@jax.jit
+def series_parts(found: EstimatedFactors, panel: Array, weights: Array) -> Array:
+    """Each series' part `[sums, series]` in sums of the factors with `weights` `[sums, months, factors]`."""
+    (slopes,) = jax.vmap(jax.vjp(found.of, panel)[1])(weights)
+    return (slopes * jnp.nan_to_num(panel)).sum(1)
+
+
 @dataclass(frozen=True)
 class FactorPanel:
-    series: Series
+    series: Standardised
     estimator: str
     limit: int = MOST_FACTORS
+    step: int = 1
+    """The months from one value of a series to the next."""
 
     @cached_property
-    def _delays(self) -> np.ndarray:
-        """Months behind the newest series. One that has stopped has a hole instead of a delay."""
+    def delays(self) -> np.ndarray:
+        """Periods behind the newest series. One that has stopped has a hole instead of a delay."""
         last = last_observed(self.series.current)
-        return np.where(last.max() - last <= _LONGEST_DELAY, last.max() - last, 0)
+        return np.where(last.max() - last <= _LONGEST_DELAY // self.step, last.max() - last, 0)
 
     @cached_property
-    def aligned(self) -> Series:
-        return realigned(self.series, self._delays) if is_realigned(self.estimator) else self.series
+    def aligned(self) -> Standardised:
+        return realigned(self.series, self.delays) if is_realigned(self.estimator) else self.series
 
     @cached_property
     def current(self) -> np.ndarray:
         return pad_columns(self.aligned.current)
+
+    def arranged(self, values: Array) -> Array:
+        """Any standardised values of the series, aligned and padded as `current` is."""
+        if is_realigned(self.estimator):
+            values = jax.vmap(take, 1, 1)(values, np.arange(len(values))[:, None] - self.delays)
+        return jnp.pad(values, ((0, 0), (0, self.current.shape[1] - values.shape[1])), constant_values=np.nan)
 
     @cached_property
     def balanced(self) -> np.ndarray:
         """The values to estimate on, without the ragged edge."""
         values = pad_columns(self.aligned.estimation)
         if not is_realigned(self.estimator):
-            values[last_observed(self.series.current).max() - self._delays.max() + 1 :] = np.nan
+            values[last_observed(self.series.current).max() - self.delays.max() + 1 :] = np.nan
         return values
 
     @property
@@ -99,31 +133,53 @@ class FactorPanel:
             shocks = int(np.asarray(shocks_for)[count - 1]) if isinstance(shocks, str) else shocks
         return count, count if shocks is None else min(shocks, count)
 
-    def estimate(self, sizes: list[tuple[int, int]]) -> np.ndarray:
-        """Standardised factors `[sizes, months, most factors]` for each pair (factors, shocks)."""
+    def estimate(self, sizes: list[tuple[int, int]]) -> EstimatedFactors:
+        """The factors for each pair (factors, shocks), along a first axis and padded to the most factors."""
         counts, shocks = np.array(sizes).T
+        months, series = self.current.shape
+        spectra = 2 * LAG_WINDOW if self.estimator == "va-dpca" else 0
+        require_memory(
+            8 * series * ((_MATRICES + spectra) * series + spectra * months),
+            f"{self.estimator} on {len(self.series.names):,} series",
+            "Use fewer, with --series or preselect.",
+        )
         estimation = self.balanced if self.estimator == "kfs-pca" else pad_columns(self.aligned.estimation)
-        found = np.asarray(
+        found, mapping = jax.device_get(
             _ESTIMATORS[self.estimator](
-                estimation, self.current, factors.Sizes(counts, shocks), int(counts.max()), is_wide()
+                estimation, self.current, factors.FactorCounts(counts, shocks), int(counts.max()), is_wide()
             )
         )
         reference = found[:, ~np.isnan(estimation).all(1)]
-        scales = reference.std(1, keepdims=True)
+        means, scales = reference.mean(1, keepdims=True), reference.std(1, keepdims=True)
         # A factor beyond the panel's rank is rounding noise. As a constant, it is named as collinear.
-        return (found - reference.mean(1, keepdims=True)) / np.where(scales > 1e-7, scales, np.inf)
+        scales = np.where(scales > 1e-7, scales, np.inf)
+        return EstimatedFactors((found - means) / scales, mapping, means, scales)
 
-    def remembered(self, count: int, shocks: int) -> np.ndarray:
+    def remembered(self, count: int, shocks: int) -> EstimatedFactors:
         """One specification's factors, which every projection then shares."""
-        key = content_key(
-            "factors", self.estimator, count, shocks, self.series.estimation, self.series.current
+
+        def compute() -> Arrays:
+            leaves = jax.tree.leaves(self.estimate([(count, shocks)]))
+            return {str(number): np.asarray(leaf[0]) for number, leaf in enumerate(leaves)}
+
+        setting = self.estimator, self.step, count, shocks, is_wide()
+        found = cached_arrays(
+            content_key("factors", *setting, self.series.estimation, self.series.current), compute
         )
-        return cached_arrays(key, lambda: {"factors": self.estimate([(count, shocks)])[0]})["factors"]
+        values, *mapping, means, scales = (found[str(number)] for number in range(len(found)))
+        kind = two_step.FactorSystem if self.estimator == "kfs-pca" else factors.ComponentMap
+        return EstimatedFactors(values, kind._make(mapping), means, scales)
 
 
-def factor_tables(values: np.ndarray, series: Series, months: pd.PeriodIndex) -> dict[str, pd.DataFrame]:
+def factor_names(count: int) -> list[str]:
+    return [f"factor {number + 1}" for number in range(count)]
+
+
+def factor_tables(
+    values: np.ndarray, series: Standardised, months: pd.PeriodIndex
+) -> dict[str, pd.DataFrame]:
     """The factors `[months, factors]`, and each series' correlations with them in the estimation sample."""
-    names = [f"factor {number + 1}" for number in range(values.shape[1])]
+    names = factor_names(values.shape[1])
     estimation = series.estimation[: len(values), :, None]
     both = ~np.isnan(estimation + values[:, None])
     pairs = np.ma.array(np.broadcast_arrays(estimation, values[:, None]), mask=[~both, ~both])

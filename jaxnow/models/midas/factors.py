@@ -2,8 +2,8 @@
 
 Each estimator takes its weights from `estimation` and applies them to `current`: both are
 `[months, series]`, standardised, with NaN for missing values and for padding. It maps over
-`Sizes` and returns `[specifications, months, capacity]`, with zeros beyond a specification's own
-number of factors and NaN in months without data.
+`FactorCounts` and returns `[specifications, months, capacity]`, with zeros beyond a specification's own
+number of factors and NaN in months without data. Beside them comes each one's map from data to factors.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxnow.kernels.components import fixed_weight_components, leading_eigenvectors, pairwise_cov
+from jaxnow.kernels.components import (
+    converged_components,
+    fixed_weight_components,
+    leading_eigenvectors,
+    pairwise_cov,
+)
 from jaxnow.kernels.least_squares import lagged
 from jaxnow.models.midas.projections import FREQUENCIES, LAG_WINDOW
 
@@ -23,9 +28,26 @@ _EM_TOLERANCE = 1e-5
 _EM_ITERATIONS = 500
 
 
-class Sizes(NamedTuple):
+class FactorCounts(NamedTuple):
     factors: Any  # r
     shocks: Any  # q
+
+
+class ComponentMap(NamedTuple):
+    """Estimated components as a linear function of any panel."""
+
+    scales: Array
+    weights: Array
+    iterations: Array
+
+    def factors(self, panel: Array) -> Array:
+        return fixed_weight_components(panel / self.scales, self.weights, self.iterations)
+
+
+def components(panel: Array, weights: Array, scales: Array | None = None) -> tuple[Array, ComponentMap]:
+    scales = jnp.ones(len(weights)) if scales is None else scales
+    values, iterations = converged_components(panel / scales, weights)
+    return values, ComponentMap(scales, weights, iterations)
 
 
 def each(wide: bool, function: Callable[[Any], Any], items: Any) -> Any:
@@ -44,20 +66,22 @@ def static_weights(estimation: Array, capacity: int) -> Array:
 
 
 @partial(jax.jit, static_argnames=("capacity", "wide"))
-def fixed_weights_pca(estimation: Array, current: Array, sizes: Sizes, capacity: int, wide: bool) -> Array:
+def fixed_weights_pca(
+    estimation: Array, current: Array, sizes: FactorCounts, capacity: int, wide: bool
+) -> tuple[Array, ComponentMap]:
     """Static components. This is VA-PCA on realigned data, and the paper's EM-PCA on ragged data."""
     weights = static_weights(estimation, capacity)
-    return each(
-        wide, lambda count: fixed_weight_components(current, first_columns(weights, count)), sizes.factors
-    )
+    return each(wide, lambda count: components(current, first_columns(weights, count)), sizes.factors)
 
 
 @partial(jax.jit, static_argnames=("capacity", "wide"))
-def em_pca(estimation: Array, current: Array, sizes: Sizes, capacity: int, wide: bool) -> Array:
+def em_pca(
+    estimation: Array, current: Array, sizes: FactorCounts, capacity: int, wide: bool
+) -> tuple[Array, ComponentMap]:
     """Stock and Watson's EM, (4): the weights are re-estimated from each completed panel."""
     observed = ~jnp.isnan(estimation)
 
-    def estimate(count: Array) -> Array:
+    def estimate(count: Array) -> tuple[Array, ComponentMap]:
         def step(carry: tuple[Array, Array, Array, Array, int]) -> tuple[Array, Array, Array, Array, int]:
             completed, _, misfit, _, iteration = carry
             weights = first_columns(static_weights(completed, capacity), count)
@@ -71,9 +95,22 @@ def em_pca(estimation: Array, current: Array, sizes: Sizes, capacity: int, wide:
             step,
             (jnp.nan_to_num(estimation), jnp.zeros((estimation.shape[1], capacity)), far, far, 0),
         )
-        return fixed_weight_components(current, weights)
+        return components(current, weights)
 
     return each(wide, estimate, sizes.factors)
+
+
+def _hermitian_eigenvectors(real: Array, imaginary: Array, count: int, embedded: bool) -> tuple[Array, Array]:
+    """The largest eigenvalues of `real + i imaginary`, and their vectors' two parts `[2, series, count]`.
+
+    A TPU has no complex `eigh`. The real matrix [[A, -B], [B, A]] has each eigenvalue twice, with the
+    vectors (u, v) and (-v, u) for u + i v. It costs twice as much, so a CPU keeps the complex one.
+    """
+    if not embedded:
+        values, vectors = jnp.linalg.eigh(lax.complex(real, imaginary), symmetrize_input=False)
+        return values[::-1][:count], jnp.stack([vectors.real, vectors.imag])[..., ::-1][..., :count]
+    values, vectors = leading_eigenvectors(jnp.block([[real, -imaginary], [imaginary, real]]), 2 * count)
+    return values[::2], vectors[:, ::2].reshape(2, len(real), count)
 
 
 def common_covariances(estimation: Array, capacity: int, wide: bool) -> tuple[Array, Array]:
@@ -90,19 +127,19 @@ def common_covariances(estimation: Array, capacity: int, wide: bool) -> tuple[Ar
     def dynamic_loadings(step: Array) -> Array:
         angles = 2 * jnp.pi * step * lags / (2 * FREQUENCIES + 1)
         real, imaginary = jnp.tensordot(window * jnp.stack([jnp.cos(angles), -jnp.sin(angles)]), autocovs, 1)
-        spectrum = lax.complex(real + real.T, imaginary - imaginary.T)
-        powers, directions = jnp.linalg.eigh(spectrum, symmetrize_input=False)
+        powers, directions = _hermitian_eigenvectors(real + real.T, imaginary - imaginary.T, capacity, wide)
         # A negative frequency is the conjugate of the positive one, so those count twice.
         share = jnp.where(step == 0, 1, 2) / (2 * FREQUENCIES + 1)
-        return (directions * jnp.sqrt(share * jnp.maximum(powers, 0)))[:, ::-1][:, :capacity]
+        return directions * jnp.sqrt(share * jnp.maximum(powers, 0))
 
     loadings = each(wide, dynamic_loadings, jnp.arange(FREQUENCIES + 1))
-    parts = jnp.concatenate([loadings.real, loadings.imag])
-    return autocovs[0], jnp.cumsum(jnp.einsum("his,hjs->sij", parts, parts), axis=0)
+    return autocovs[0], jnp.cumsum(jnp.einsum("hpis,hpjs->sij", loadings, loadings), axis=0)
 
 
 @partial(jax.jit, static_argnames=("capacity", "wide"))
-def dynamic_pca(estimation: Array, current: Array, sizes: Sizes, capacity: int, wide: bool) -> Array:
+def dynamic_pca(
+    estimation: Array, current: Array, sizes: FactorCounts, capacity: int, wide: bool
+) -> tuple[Array, ComponentMap]:
     """Generalised components: with diagonal noise, plain ones of the series divided by its root."""
     total, common = common_covariances(estimation, capacity, wide)
 
@@ -113,8 +150,8 @@ def dynamic_pca(estimation: Array, current: Array, sizes: Sizes, capacity: int, 
 
     scales, weights = each(wide, generalised, common)
 
-    def estimate(size: Sizes) -> Array:
+    def estimate(size: FactorCounts) -> tuple[Array, ComponentMap]:
         own = size.shocks - 1
-        return fixed_weight_components(current / scales[own], first_columns(weights[own], size.factors))
+        return components(current, first_columns(weights[own], size.factors), scales[own])
 
     return each(wide, estimate, sizes)

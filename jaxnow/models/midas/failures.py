@@ -14,8 +14,9 @@ def regression_error(
     model: str, failure: str, names: Sequence[str], panel: Panel, rows: int, needed: int
 ) -> ModelError:
     listed, several = ", ".join(names), len(names) > 1
+    noun = panel.data.calendar.noun
     reasons = {
-        SHORT: f"the sample of {listed} is too short: it leaves {rows} usable quarters, and the regression "
+        SHORT: f"the sample of {listed} is too short: it leaves {rows} usable {noun}s, and the regression "
         f"needs {needed}. Use longer series, fewer regressors or lags, or a later date.",
         STOPPED: f"{'one of ' * several}{listed} has had no value for over {LONGEST_SILENCE} months. "
         "Choose an indicator that is still published.",

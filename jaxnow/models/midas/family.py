@@ -4,18 +4,27 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from jaxnow.core.calibrated import CalibratedModel
-from jaxnow.errors import nearest
+from jaxnow.models.midas.inputs import MIDASInputs
 from jaxnow.models.midas.regressions import PROJECTIONS
 
 AUTO = "auto"
-_MOST_LAGS = 24
-_MOST_FACTORS = 12
+MOST_LAGS = 60
+FACTOR_LIMIT = 12
+_MONTHS_OF_LAGS = {"M": 12, "Q": 6, "A": 24}
+
+
+def last_lag(option: int | None, inputs: MIDASInputs, least_months: int = 0) -> int:
+    """K in the indicators' periods: the option, or the default for the target's frequency."""
+    months = max(_MONTHS_OF_LAGS[inputs.calendar.frequency], least_months)
+    return option or max(months // inputs.grid.months, 2)
 
 
 @dataclass(frozen=True, kw_only=True)
-class FamilyModel(CalibratedModel):
-    """Attributes:
-    clip: add `marcellino-schumacher` to `outliers`: winsorise at six interquartile ranges.
+class MIDASFamily(CalibratedModel):
+    """A model of the MIDAS family.
+
+    Attributes:
+        clip: add `marcellino-schumacher` to `outliers`: winsorise indicators at six interquartile ranges.
     """
 
     clip: bool = False
@@ -26,16 +35,12 @@ class FamilyModel(CalibratedModel):
 
     def choose(self, option: str, choices: Sequence[str]) -> None:
         """Check an option that names one of `choices`, in any case."""
-        value = getattr(self, option)
-        self.require(
-            value.lower() in choices,
-            f"{option} must be one of {', '.join(choices)}, not {value!r}.{nearest(value, choices)}",
-        )
-        object.__setattr__(self, option, value.lower())
+        object.__setattr__(self, option, getattr(self, option).lower())
+        self.require_choice(option, choices)
 
-    def check_projection(self, lags: int, autoregressive: bool = False) -> None:
+    def check_projection(self, lags: int | None, autoregressive: bool = False) -> None:
         self.choose("projection", PROJECTIONS)
-        self.require(1 <= lags <= _MOST_LAGS, f"lags must be from 1 to {_MOST_LAGS} months, not {lags}.")
+        self.require(lags is None or lags >= 1, f"lags must be from 1 to {MOST_LAGS}, not {lags}.")
         self.require(
             not (autoregressive and vars(self)["projection"] == "smooth"),
             "the smooth projection has no AR term. Leave out ar, or choose another projection.",
@@ -44,8 +49,8 @@ class FamilyModel(CalibratedModel):
     def check_size(self, factors: int | str, shocks: int | str | None = None) -> None:
         for option, value in (("factors", factors), ("shocks", shocks)):
             self.require(
-                value in (AUTO, None) or (isinstance(value, int) and 1 <= value <= _MOST_FACTORS),
-                f"{option} must be {AUTO} or a number from 1 to {_MOST_FACTORS}, not {value!r}.",
+                value in (AUTO, None) or (isinstance(value, int) and 1 <= value <= FACTOR_LIMIT),
+                f"{option} must be {AUTO} or a number from 1 to {FACTOR_LIMIT}, not {value!r}.",
             )
         if isinstance(factors, int) and isinstance(shocks, int):
             self.require(shocks <= factors, f"shocks ({shocks}) must not exceed factors ({factors}).")

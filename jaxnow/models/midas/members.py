@@ -16,14 +16,14 @@ from jaxnow.models.midas.factor_panel import (
 )
 from jaxnow.models.midas.failures import COLLINEAR
 from jaxnow.models.midas.family import AUTO
-from jaxnow.models.midas.inputs import Inputs
+from jaxnow.models.midas.inputs import MIDASInputs
 from jaxnow.models.midas.projections import Projection, Smooth
-from jaxnow.models.midas.regressions import Specification, run_regressions
+from jaxnow.models.midas.regressions import MIDASSpecification, run_regressions
 
 INDICATORS, PAIRS, FACTORS = "indicators", "pairs", "factors"
 
 
-class Member(NamedTuple):
+class MIDASMember(NamedTuple):
     """`choice` names the selection rule, if any, whose pick this member is. A `repeat` would
     only double the weight of an earlier member."""
 
@@ -34,27 +34,27 @@ class Member(NamedTuple):
     repeat: bool = False
 
 
-class Group(NamedTuple):
+class MemberClass(NamedTuple):
     """One class of members, and the regressors `[months, columns]` that they draw on."""
 
     name: str
-    members: list[Member]
+    members: list[MIDASMember]
     regressors: np.ndarray
 
 
-def indicator_groups(inputs: Inputs, anchor: str | None) -> Iterator[Group]:
+def indicator_groups(inputs: MIDASInputs, anchor: str | None) -> Iterator[MemberClass]:
     """Each indicator alone and, with an `anchor`, beside it."""
-    names, values = inputs.monthly.names, inputs.monthly.current
+    names, values = inputs.indicators.names, inputs.indicators.current
     repeats = _repeats(values)
-    singles = [Member(name, (column,), repeat=repeats[column]) for column, name in enumerate(names)]
-    yield Group(INDICATORS, singles, values)
+    singles = [MIDASMember(name, (column,), repeat=repeats[column]) for column, name in enumerate(names)]
+    yield MemberClass(INDICATORS, singles, values)
     if anchor is not None and len(names) > 1:
         pairs = [
-            Member(f"{anchor} & {name}", (names.index(anchor), column))
+            MIDASMember(f"{anchor} & {name}", (names.index(anchor), column))
             for column, name in enumerate(names)
             if name != anchor
         ]
-        yield Group(PAIRS, pairs, values)
+        yield MemberClass(PAIRS, pairs, values)
 
 
 def _repeats(values: np.ndarray) -> np.ndarray:
@@ -65,22 +65,22 @@ def _repeats(values: np.ndarray) -> np.ndarray:
     return np.tril(products > (1 - 1e-9) * np.maximum(squares, squares[:, None]), -1).any(1)
 
 
-def factor_groups(inputs: Inputs, estimators: Sequence[str], most: int) -> Iterator[Group]:
+def factor_groups(inputs: MIDASInputs, estimators: Sequence[str], most: int) -> Iterator[MemberClass]:
     """Every estimator with every q ≤ r ≤ `most`, if at least two series are long enough."""
-    if not most or ((~np.isnan(inputs.monthly.estimation)).sum(0) >= FEWEST_MONTHS).sum() < 2:
+    if not most or ((~np.isnan(inputs.indicators.estimation)).sum(0) >= FEWEST_MONTHS).sum() < 2:
         return
-    series, _ = long_enough(inputs.monthly)
+    series, _ = long_enough(inputs.indicators, inputs.grid.noun)
     most = min(most, len(series.names) - 1)
-    members: list[Member] = []
+    members: list[MIDASMember] = []
     blocks: list[np.ndarray] = []
     for estimator in estimators:
-        source, dynamic = FactorPanel(series, estimator, most), estimator in WITH_SHOCKS
+        source, dynamic = FactorPanel(series, estimator, most, inputs.grid.months), estimator in WITH_SHOCKS
         sizes = [(r, q) for r in range(1, most + 1) for q in range(1 if dynamic else r, r + 1)]
         chosen = source.size(AUTO, AUTO)
-        for (count, shocks), factors in zip(sizes, source.estimate(sizes), strict=True):
+        for (count, shocks), factors in zip(sizes, source.estimate(sizes).values, strict=True):
             first = sum(block.shape[1] for block in blocks)
             members.append(
-                Member(
+                MIDASMember(
                     f"{estimator} r={count}" + f" q={shocks}" * dynamic,
                     tuple(range(first, first + count)),
                     is_realigned(estimator),
@@ -88,20 +88,22 @@ def factor_groups(inputs: Inputs, estimators: Sequence[str], most: int) -> Itera
                 )
             )
             blocks.append(factors[:, :count])
-    yield Group(FACTORS, members, np.hstack(blocks))
+    yield MemberClass(FACTORS, members, np.hstack(blocks))
 
 
-def _entries(group: Group, projection: Projection) -> list[tuple[Member, bool]]:
+def _entries(group: MemberClass, projection: Projection) -> list[tuple[MIDASMember, bool]]:
     """Each member without and, where the projection has one, with an AR term."""
     terms = (False,) if isinstance(projection, Smooth) else (False, True)
     return list(itertools.product(group.members, terms))
 
 
-def specifications(group: Group, projection: Projection) -> list[Specification]:
-    return [Specification(member.columns, ar, member.realigned) for member, ar in _entries(group, projection)]
+def specifications(group: MemberClass, projection: Projection) -> list[MIDASSpecification]:
+    return [
+        MIDASSpecification(member.columns, ar, member.realigned) for member, ar in _entries(group, projection)
+    ]
 
 
-def forecast_members(projection: Projection, inputs: Inputs, groups: Sequence[Group]) -> Arrays:
+def forecast_members(projection: Projection, inputs: MIDASInputs, groups: Sequence[MemberClass]) -> Arrays:
     """Arrays with a row for each regression. A failed one has NaN."""
     parts = []
     for group in groups:

@@ -12,11 +12,12 @@ from jaxnow.combine import rules
 from jaxnow.combine.calibration import calibrated
 from jaxnow.core.calibrated import month_grid
 from jaxnow.core.track_record import PastForecasts, dated_forecast
+from jaxnow.data.calendar import Calendar
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError, nearest
 from jaxnow.models.midas.factor_panel import ESTIMATORS, MOST_FACTORS
-from jaxnow.models.midas.family import FamilyModel
-from jaxnow.models.midas.inputs import choose_indicators, read_inputs
+from jaxnow.models.midas.family import MOST_LAGS, MIDASFamily, last_lag
+from jaxnow.models.midas.inputs import default_indicators, named_indicators, other_frequencies, read_inputs
 from jaxnow.models.midas.members import factor_groups, forecast_members, indicator_groups
 from jaxnow.models.midas.regressions import make_projection
 from jaxnow.results.distributions import Distribution
@@ -27,17 +28,20 @@ _NAMED_IN_A_NOTE = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class MIDASPool(FamilyModel):
-    """Every single-indicator and factor MIDAS regression, with and without an AR term.
+class MIDASPool(MIDASFamily):
+    """Kuzin, Marcellino and Schumacher's (2009) pool of every single-indicator and factor MIDAS regression.
 
-    Members are pooled within their class, and then the classes are pooled by the same rule.
+    Each member i is a `MIDAS` or `FactorMIDAS` model, with or without an AR term. Members are pooled within
+    their class, and then the classes are pooled by the same rule:
+
+        ŷ = Σ_i w_i ŷ_i,    w_i ∝ 1 / MSE_i by default
 
     Attributes:
-        weights: "mse" (inverse MSE over the last four published quarters), "mean", "median", or
-            "best" for the one member with the lowest such MSE.
+        weights: "mse" (inverse MSE over the last four published periods, or twelve if they are months),
+            "mean", "median", or "best" for the one member with the lowest such MSE.
         factors: the most factors, r_max; 0 leaves out the factor models.
-        estimator: the factor estimators, joined by "+".
-        projection, lags: as in `MIDAS`.
+        estimator: the factor estimators of `FactorMIDAS`, joined by "+".
+        projection, lags: the members' lag polynomial and last lag, as in `MIDAS`.
         pairs: add the class of double-indicator models, in which this series joins each other one.
             True takes the first core series or, with none, the one that tracks the target best.
     """
@@ -45,19 +49,20 @@ class MIDASPool(FamilyModel):
     name: ClassVar[str] = "midas-pool"
     reweights: ClassVar[bool] = True
     tracked_tables: ClassVar[tuple[str, ...]] = ("member_forecasts",)
+    upper_limits: ClassVar[dict[str, float]] = {"factors": 12, "lags": MOST_LAGS}
 
     weights: str = "mse"
     factors: int = MOST_FACTORS
     estimator: str = "va-dpca+kfs-pca"
     projection: str = "almon"
-    lags: int = 6
+    lags: int | None = None
     pairs: bool | str = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.choose("weights", rules.RULES)
         self.check_projection(self.lags)
-        self.require(0 <= self.factors <= 12, f"factors must be from 0 to 12, not {self.factors}.")
+        self.require(self.factors >= 0, f"factors must be from 0 to 12, not {self.factors}.")
         for name in self._estimators:
             self.require(
                 name in ESTIMATORS,
@@ -69,15 +74,22 @@ class MIDASPool(FamilyModel):
     def _estimators(self) -> list[str]:
         return list(dict.fromkeys(name.strip() for name in self.estimator.lower().split("+")))
 
+    @property
+    def items_at_once(self) -> int:
+        """The factor regressions of three periods, with and without an AR term."""
+        return 3 * self.factors * (self.factors + 1) * len(self._estimators) or 1
+
     def members(self, panel: Panel, least_months: int = 0) -> Arrays:
         """Each member's forecasts on one date."""
-        inputs = read_inputs(panel, month_grid(panel, least_months))
-        anchor = None
-        if self.pairs:
-            named = [self.pairs] if isinstance(self.pairs, str) else ""
-            anchor = choose_indicators(panel, inputs, named)[0][0]
+        inputs, anchor = read_inputs(panel, month_grid(panel, least_months)), None
+        if isinstance(self.pairs, str) and self.pairs:
+            anchor = named_indicators(panel, [self.pairs, *inputs.indicators.names])[0]
+        elif self.pairs:
+            anchor = default_indicators(panel, inputs)[0][0]
         groups = [*indicator_groups(inputs, anchor), *factor_groups(inputs, self._estimators, self.factors)]
-        return forecast_members(make_projection(self.projection, self.lags), inputs, groups)
+        return forecast_members(
+            make_projection(self.projection, last_lag(self.lags, inputs), inputs), inputs, groups
+        )
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         months = len(month_grid(panel))
@@ -88,7 +100,7 @@ class MIDASPool(FamilyModel):
                     f"{self.name}: no member can forecast {period} on {panel.data.date:%Y-%m-%d} "
                     f"({_counted(failures)}). Use longer series, fewer lags or a later date."
                 )
-        record = self.track_record(panel, self.history).past_forecasts(
+        record = self.track_record(panel, self.history_length(panel)).past_forecasts(
             self, lambda past: self.members(past, months), today, ignoring=("weights",)
         )
         roster = _roster(record)
@@ -118,7 +130,7 @@ class MIDASPool(FamilyModel):
                 "member_forecasts": pd.DataFrame(today["means"], index, columns),
                 "member_weights": pd.DataFrame(weights, index, columns),
             },
-            notes=_dropped_note(today["labels"], failures),
+            notes=(*other_frequencies(panel), *_dropped_note(today["labels"], failures)),
         )
 
 
@@ -149,7 +161,7 @@ def _roster(record: PastForecasts) -> _Roster:
     return _Roster(np.array([kind for kind, _ in known]), places)
 
 
-class _Horizon(NamedTuple):
+class _PooledHorizon(NamedTuple):
     densities: dict[str, Distribution]
     weights: np.ndarray
     percentile: float | None
@@ -157,17 +169,20 @@ class _Horizon(NamedTuple):
     disagreement: float
 
 
-def _pool(record: PastForecasts, roster: _Roster, period: pd.Period, rule: str) -> _Horizon:
+def _pool(record: PastForecasts, roster: _Roster, period: pd.Period, rule: str) -> _PooledHorizon:
     means, variances, criteria = (
         roster.aligned(record.path(period, name)) for name in ("means", "variances", "criteria")
     )
     outcomes, released = record.outcomes_as_known(period), record.outcomes(period)
-    paths = {name: rules.two_step_path(name, means, outcomes, roster.classes) for name in {*_POOLS, rule}}
+    scored = max(rules.SCORED_PERIODS, Calendar.of(period).per_year)
+    paths = {
+        name: rules.two_step_path(name, means, outcomes, roster.classes, scored) for name in {*_POOLS, rule}
+    }
     paths = {name: paths[name] for name in rules.RULES if name in paths}
     for kind in dict.fromkeys(roster.classes.tolist()):
         own = roster.classes == kind
         for name in rules.RULES:
-            paths[f"{kind}-{name}"] = rules.weight_path(name, np.where(own, means, np.nan), outcomes)
+            paths[f"{kind}-{name}"] = rules.weight_path(name, np.where(own, means, np.nan), outcomes, scored)
         paths[f"{kind}-bic"] = np.array(
             [rules.lowest_weights(row) for row in np.where(own, criteria, np.nan)]
         )
@@ -183,7 +198,7 @@ def _pool(record: PastForecasts, roster: _Roster, period: pd.Period, rule: str) 
             variance = rules.pooled(weights, variances + (means - mean[:, None]) ** 2)
             densities[name], counts[name] = calibrated(mean, variance, released)
     mean = rules.pooled(paths[rule], means)
-    return _Horizon(
+    return _PooledHorizon(
         densities,
         paths[rule][0],
         rules.percentile(outcomes[0] - mean, outcomes[0][:, None] - means),

@@ -13,13 +13,13 @@ from jaxnow.mcmc import variates
 
 MOMENTUM_WEIGHTS = 0.88 ** np.arange(12)
 RIDGE = 4.0
-"""Slopes are shrunk as if so many quarters had shown no relation."""
+"""Slopes are shrunk as if so many periods had shown no relation."""
 
 _LEAST_SPREAD = 1e-9
 
 
 class SubsetFit(NamedTuple):
-    """Each has the quarters to forecast as its first axis."""
+    """Each has the periods to forecast as its first axis."""
 
     forecasts: Array
     variances: Array
@@ -28,13 +28,14 @@ class SubsetFit(NamedTuple):
 
 
 def summaries(monthly: Array, weights: Array, gaps: Array) -> Array:
-    """Carry-over and momentum `[quarters, 2, series]`, with the last `gaps` months of each quarter unseen.
+    """Carry-over and momentum `[periods, 2, series]`, with the last `gaps` months of each period unseen.
 
-    Carry-over is the part of a series' quarterly figure that its known months settle. Missing values
+    Carry-over is the part of a series' figure for the period that its known months settle. Missing values
     count as the mean, which is zero.
     """
     known = jnp.pad(jnp.nan_to_num(monthly), ((1, 0), (0, 0)))
-    ends, series = np.arange(3, len(known), 3)[:, None, None], np.arange(monthly.shape[1])
+    ratio = (weights.shape[1] + 1) // 2
+    ends, series = np.arange(ratio, len(known), ratio)[:, None, None], np.arange(monthly.shape[1])
 
     def at(lags: Array | np.ndarray) -> Array:
         return known[jnp.maximum(ends - lags, 0), series]
@@ -52,23 +53,24 @@ def subset_regressions(
     newest: Array,
     target: Array,
     importance: Array,
-    quarters: Array,
+    periods: Array,
     models: int,
     size: int,
 ) -> SubsetFit:
-    """Forecast `quarters` by `models` regressions of `size` regressors, drawn in proportion to their
+    """Forecast `periods` by `models` regressions of `size` regressors, drawn in proportion to their
     absolute correlation with the target.
 
     `panels` `[2, months, series]` holds the values to estimate on and those to forecast from, `newest`
-    each series' last month. `importance` weighs the quarters, and sums to their effective number.
+    each series' last month. `importance` weighs the periods, and sums to their effective number.
     """
     count, columns = importance.sum(), 2 * len(newest)
     mean = importance @ jnp.nan_to_num(target) / count
     outcome = jnp.nan_to_num(target) - mean
-    clocks = variates.exponential(key, (models, columns))
+    arrivals = variates.exponential(key, (models, columns))
+    ratio = panels.shape[1] // len(target)
 
-    def forecast(quarter: Array) -> SubsetFit:
-        gaps = jnp.maximum(3 * quarter + 2 - newest, 0)
+    def forecast(period: Array) -> SubsetFit:
+        gaps = jnp.maximum(ratio * (period + 1) - 1 - newest, 0)
         past, today = (summaries(values, weights, gaps).reshape(-1, columns) for values in panels)
         centre = importance @ past / count
         spread = jnp.sqrt(importance @ (past - centre) ** 2 / count)
@@ -80,16 +82,16 @@ def subset_regressions(
             matrix = gram[chosen[:, None], chosen] + RIDGE * np.eye(size)
             return solve_masked(matrix, moments[chosen], varies[chosen])[0]
 
-        # The first of independent exponential clocks to ring are a weighted sample without repeats.
-        subsets = _largest(jnp.abs(moments) / clocks, size)
+        # The first of independent exponential arrivals are a weighted sample without repeats.
+        subsets = _largest(jnp.abs(moments) / arrivals, size)
         slopes = jnp.zeros(columns).at[subsets].add(jax.vmap(regress)(subsets)) / models
         inclusion = jnp.zeros(columns).at[subsets].add(1) * varies / models
         freedom = jnp.maximum(count - 1 - inclusion.sum(), 1)
-        parts = slopes * today[quarter]
+        parts = slopes * today[period]
         variance = importance @ (outcome - past @ slopes) ** 2 / freedom
         return SubsetFit(mean + parts.sum(), variance, parts.reshape(2, -1), inclusion.reshape(2, -1))
 
-    return lax.map(forecast, quarters)
+    return lax.map(forecast, periods)
 
 
 def _largest(values: Array, count: int) -> Array:

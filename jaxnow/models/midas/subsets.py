@@ -7,36 +7,43 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxnow.data.calendar import QUARTERLY
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError
-from jaxnow.models.midas.family import FamilyModel
+from jaxnow.models.midas.family import MIDASFamily
 from jaxnow.models.midas.inputs import (
-    Inputs,
-    Series,
-    aggregation_weights,
+    MIDASInputs,
+    Standardised,
     last_observed,
+    other_frequencies,
     pad_columns,
     read_inputs,
-    still_published,
 )
-from jaxnow.models.midas.projections import needed_quarters
 from jaxnow.models.midas.subset_regressions import subset_regressions
 from jaxnow.results.result import Estimate
-
-_MOST_MODELS, _MOST_REGRESSORS = 20_000, 24
+from jaxnow.runtime.capacity import require_memory
 
 
 @dataclass(frozen=True, kw_only=True)
-class SubsetMIDAS(FamilyModel):
+class SubsetMIDAS(MIDASFamily):
     """The mean of many small regressions on the carry-over and the momentum of random indicators.
+
+    An indicator x whose last d months of the period are unknown, with aggregation weights w, gives
+
+        carry-over = Σ_(k ≥ d) w_k x[t-k],    momentum = Σ_(k < 12) 0.88^k x[t-d-k]
+
+    Each regression draws its regressors z with chances in proportion to their absolute correlation with the
+    target y, and minimises Σ_t discount^age (y[t] - a - b'z[t])² plus a ridge penalty worth four periods.
+    A monthly target's own momentum is among the regressors.
 
     Attributes:
         models: the number of regressions.
         size: the regressors in each.
-        discount: how much less a quarter counts than the one after it.
+        discount: how much less a quarter counts than the one after it; for an annual target, a year.
     """
 
     name: ClassVar[str] = "subset-midas"
+    upper_limits: ClassVar[dict[str, float]] = {"models": 20_000, "size": 24, "discount": 1}
 
     models: int = 1000
     size: int = 6
@@ -44,24 +51,33 @@ class SubsetMIDAS(FamilyModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for option, most in (("models", _MOST_MODELS), ("size", _MOST_REGRESSORS)):
-            value = getattr(self, option)
-            self.require(1 <= value <= most, f"{option} must be from 1 to {most:,}, not {value}.")
-        self.require(0.8 <= self.discount <= 1, f"discount must be from 0.8 to 1, not {self.discount}.")
+        for option, least in (("models", 1), ("size", 1), ("discount", 0.8)):
+            value, most = getattr(self, option), self.upper_limits[option]
+            self.require(value >= least, f"{option} must be from {least} to {most:,}, not {value}.")
+
+    @property
+    def items_at_once(self) -> int:
+        return self.models
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
-        inputs, periods = read_inputs(panel, months), len(panel.periods)
+        inputs, periods = read_inputs(panel, months, with_target=True), len(panel.periods)
         importance = self._importance(inputs, panel)
         series, notes = self._usable(inputs, importance)
         current = pad_columns(series.current)
+        columns = 2 * current.shape[1]
+        require_memory(
+            8 * (4 * self.models * (columns + self.size**2) + columns * (columns + 12 * len(importance))),
+            f"{self.name} with {self.models:,} models of {len(series.names):,} series",
+            "Use fewer models, or fewer series with preselect.",
+        )
         found = subset_regressions(
             jax.random.key(self.seed),
             np.stack([pad_columns(series.estimation), current]),
-            np.nan_to_num(pad_columns(aggregation_weights(panel, series).T).T),
+            np.nan_to_num(pad_columns(inputs.weights(series.names).T).T),
             last_observed(current),
             inputs.targets[0],
             importance,
-            inputs.padded_quarters,
+            inputs.padded_positions,
             self.models,
             self.size,
         )
@@ -74,28 +90,32 @@ class SubsetMIDAS(FamilyModel):
         table = pd.DataFrame(
             {name: part[:, : len(series.names)].ravel() for name, part in columns.items()}, rows
         )
+        means, variances = inputs.in_units(fit.forecasts, fit.variances)
+        by_series = inputs.contributions(means, fit.contributions.sum(1), series.names)
         return Estimate(
-            inputs.predictive(*inputs.in_units(fit.forecasts, fit.variances)),
+            inputs.predictive(means, variances),
             details={"series": len(series.names), "models": self.models},
-            tables={"contributions": table.reset_index()},
-            notes=notes,
+            tables={"contributions": table.reset_index(), "series_contributions": by_series},
+            notes=(*other_frequencies(panel), *notes),
         )
 
-    def _importance(self, inputs: Inputs, panel: Panel) -> np.ndarray:
-        published, needed = ~np.isnan(inputs.targets[0]), needed_quarters(np.array(self.size + 1))
+    def _importance(self, inputs: MIDASInputs, panel: Panel) -> np.ndarray:
+        published, needed = ~np.isnan(inputs.targets[0]), inputs.rule.needed(np.array(self.size + 1))
         if published.sum() < needed:
             raise ModelError(
-                f"{self.name}: {panel.target} has {published.sum()} usable quarters on "
+                f"{self.name}: {panel.target} has {published.sum()} usable {inputs.calendar.noun}s on "
                 f"{panel.data.date:%Y-%m-%d}, and size={self.size} needs {needed}. Use a smaller size."
             )
         ages = np.flatnonzero(published)[-1] - np.arange(len(published))
-        weights = published * self.discount ** ages.clip(0)
+        weights = published * self.discount ** (
+            ages.clip(0) * min(inputs.calendar.months / QUARTERLY.months, 1)
+        )
         return weights * weights.sum() / (weights**2).sum()
 
-    def _usable(self, inputs: Inputs, importance: np.ndarray) -> tuple[Series, tuple[str, ...]]:
-        series = inputs.monthly
-        covered = np.average(~np.isnan(series.estimation), 0, np.repeat(importance, 3))
-        usable = (covered >= 0.5) & still_published(series)
+    def _usable(self, inputs: MIDASInputs, importance: np.ndarray) -> tuple[Standardised, tuple[str, ...]]:
+        series = inputs.indicators
+        covered = np.average(~np.isnan(series.estimation), 0, np.repeat(importance, inputs.ratio))
+        usable = (covered >= 0.5) & inputs.still_published
         kept, dropped = (np.array(series.names)[flags].tolist() for flags in (usable, ~usable))
         if not kept:
             raise ModelError(

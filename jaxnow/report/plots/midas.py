@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from jaxnow.data.calendar import MONTHLY, Calendar
 from jaxnow.report.plots.style import BLUE, GREY, INK, PALETTE, Plot, dates, literal, new_figure
 from jaxnow.results.result import Result
 
@@ -16,7 +17,8 @@ _LABEL_LENGTH = 48
 def lags(result: Result) -> Figure:
     period = result.nowcast_period
     table = result.tables["lag_coefficients"].loc[period]
-    figure, axes = new_figure(f"What each month adds to {result.target} in {period}", result.label)
+    noun = Calendar(result.details.get("indicator_frequency", MONTHLY.frequency)).noun
+    figure, axes = new_figure(f"What each {noun} adds to {result.target} in {period}", result.label)
     width = 0.8 / len(table)
     bars = [
         axes.bar(np.arange(len(row)) - 0.4 + width * (position + 0.5), row, width)
@@ -24,7 +26,7 @@ def lags(result: Result) -> Figure:
     ]
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set_xlabel("Months before the regressor's newest", fontsize=9)
+    axes.set_xlabel(f"{noun.capitalize()}s before the regressor's newest", fontsize=9)
     axes.set_ylabel("Effect of one standard deviation", fontsize=9)
     names = list(map(literal, table.index))
     axes.legend(bars, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)

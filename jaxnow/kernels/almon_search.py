@@ -1,7 +1,6 @@
-"""Exponential Almon MIDAS by bounded non-linear least squares.
+"""The bounded non-linear least squares behind `fit_almon`.
 
-The model is Kuzin, Marcellino and Schumacher's (4) and (5):
-`y - ar * y_before = sum_j slope_j * weights(shape_j) @ (x_j - ar * x_j_before) + error`.
+The model is `y - ar * y_before = sum_j slope_j * weights(shape_j) @ (x_j - ar * x_j_before) + error`.
 Its residual is linear in the data, so after one pass over the sample everything runs on cross
 products. From each start, damped Newton steps alternate with a search over a grid of shapes, one
 regressor at a time, which leaves local minima that no descent would.
@@ -13,6 +12,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
 from jaxnow.kernels.least_squares import eliminate, solve_masked
 from jaxnow.kernels.small import fusion_barrier, matmul, total
@@ -40,9 +40,10 @@ _FAR = 0.5  # the share of the weight that a distant shape puts elsewhere
 _MOST_TRIALS = 40
 _MOST_STEPS = 100
 _MOST_SEARCHES = 6
+_MOST_SPELLED_OUT = 13
 
 
-class Problem(NamedTuple):
+class AlmonProblem(NamedTuple):
     """Centred cross products of `[y, lags of x_1, lags of x_2, ...]` with `y` of unit variance."""
 
     now: Array
@@ -59,7 +60,7 @@ class Problem(NamedTuple):
         return (len(self.now) - 1) // len(self.active)
 
 
-class Point(NamedTuple):
+class AlmonParameters(NamedTuple):
     slopes: Array  # [regressors]
     shapes: Array  # [regressors, 2]
     ar: Array
@@ -70,47 +71,58 @@ def _powers(width: int) -> Array:
     return jnp.stack([lags, lags**2])
 
 
-def almon_weights(shapes: Array, width: int) -> Array:
-    """Weights on lags 0 to `width - 1` that sum to one, for shapes `[..., 2]`."""
-    exponents = (shapes[..., None] * _powers(width)).sum(-2)
+def almon_weights(shapes: Float[Array, "*batch 2"], width: int) -> Float[Array, "*batch width"]:
+    """Exponential Almon weights on lags k = 0 to `width - 1` (Ghysels, Sinko and Valkanov, 2007).
+
+        w[k] = exp(θ1 k + θ2 k²) / Σ_l exp(θ1 l + θ2 l²)
+
+    Args:
+        shapes: (θ1, θ2). Zeros give equal weights; with θ2 < 0 they peak at k = -θ1 / 2 θ2.
+        width: the number of lags, which must be static under `jit`.
+    """
+    shapes = jnp.asarray(shapes, jnp.result_type(float, shapes))
+    exponents = (shapes[..., None] * _powers(width).astype(shapes.dtype)).sum(-2)
     weights = jnp.exp(exponents - exponents.max(-1, keepdims=True))
     return weights / weights.sum(-1, keepdims=True)
 
 
-def lag_coefficients(point: Point, width: int) -> Array:
+def lag_coefficients(point: AlmonParameters, width: int) -> Array:
     return point.slopes[:, None] * almon_weights(point.shapes, width)
 
 
-def _residual_weights(point: Point, width: int) -> Array:
+def _residual_weights(point: AlmonParameters, width: int) -> Array:
     return jnp.concatenate([jnp.ones(1), -lag_coefficients(point, width).ravel()])
 
 
-def _squared_error(point: Point, problem: Problem) -> Array:
+def _squared_error(point: AlmonParameters, problem: AlmonProblem) -> Array:
     residual = _residual_weights(point, problem.width)
     return residual @ (problem.gram(point.ar) @ residual)
 
 
-def _flatten(point: Point) -> Array:
+def _flatten(point: AlmonParameters) -> Array:
     return jnp.append(jnp.column_stack([point.slopes, point.shapes]).ravel(), point.ar)
 
 
-def _unflatten(vector: Array) -> Point:
+def _unflatten(vector: Array) -> AlmonParameters:
     table = vector[:-1].reshape(-1, 3)
-    return Point(table[:, 0], table[:, 1:], vector[-1])
+    return AlmonParameters(table[:, 0], table[:, 1:], vector[-1])
 
 
 def _by_block(blocks: Array, matrix: Array) -> Array:
     """The block-diagonal matrix of `blocks` `[regressors, rows, width]` times `matrix`.
 
-    Spelled out lag by lag, so that the loops around it compile as one CPU kernel.
+    Spelled out lag by lag, so that the loops around it compile as one CPU kernel. With many lags that
+    would take minutes to compile.
     """
     count, _, width = blocks.shape
+    if width > _MOST_SPELLED_OUT:
+        return (blocks @ matrix.reshape(count, width, -1)).reshape(-1, matrix.shape[1])
     stacked = matrix.reshape(count, width, 1, -1)
     terms = [blocks[..., lag, None] * stacked[:, lag] for lag in range(width)]
     return fusion_barrier(total(terms)).reshape(-1, matrix.shape[1])
 
 
-def _derivatives(point: Point, problem: Problem) -> tuple[Array, Array, Array]:
+def _derivatives(point: AlmonParameters, problem: AlmonProblem) -> tuple[Array, Array, Array]:
     """The gradient and Hessian of half the squared error, and the Gauss-Newton diagonal."""
     count, width = len(problem.active), problem.width
     weights = almon_weights(point.shapes, width)
@@ -138,6 +150,14 @@ def _derivatives(point: Point, problem: Problem) -> tuple[Array, Array, Array]:
     return gradient, hessian, jnp.append(jnp.diagonal(outer), ar_own)
 
 
+def _bounds(problem: AlmonProblem) -> tuple[Array, Array, Array]:
+    """Of the flattened parameters, and which of those are estimated."""
+    count = len(problem.active)
+    lower = jnp.array([-jnp.inf, *LOWER] * count + [-jnp.inf])
+    upper = jnp.array([jnp.inf, *UPPER] * count + [jnp.inf])
+    return lower, upper, jnp.append(jnp.repeat(problem.active, 3), problem.autoregressive)
+
+
 class _Descent(NamedTuple):
     vector: Array
     error: Array
@@ -146,12 +166,11 @@ class _Descent(NamedTuple):
     finished: Array
 
 
-def _descend(point: Point, problem: Problem, tolerance: Array) -> tuple[Point, Array]:
+def _descend(
+    point: AlmonParameters, problem: AlmonProblem, tolerance: Array
+) -> tuple[AlmonParameters, Array]:
     """Projected Newton steps with Marquardt's damping, to a local minimum inside the bounds."""
-    count = len(problem.active)
-    lower = jnp.array([-jnp.inf, *LOWER] * count + [-jnp.inf])
-    upper = jnp.array([jnp.inf, *UPPER] * count + [jnp.inf])
-    estimated = jnp.append(jnp.repeat(problem.active, 3), problem.autoregressive)
+    lower, upper, estimated = _bounds(problem)
 
     def step(state: _Descent) -> _Descent:
         vector = state.vector
@@ -183,12 +202,12 @@ def _composites(shapes: Array, gram: Array, width: int) -> tuple[Array, Array]:
     return with_all, _by_block(weights, with_all[:, 1:].T)
 
 
-def _with_best_slopes(shapes: Array, ar: Array, problem: Problem) -> Point:
+def _with_best_slopes(shapes: Array, ar: Array, problem: AlmonProblem) -> AlmonParameters:
     with_all, among = _composites(shapes, problem.gram(ar), problem.width)
-    return Point(solve_masked(among, with_all[:, 0], problem.active)[0], shapes, ar)
+    return AlmonParameters(solve_masked(among, with_all[:, 0], problem.active)[0], shapes, ar)
 
 
-def _best_shape(point: Point, regressor: Array, problem: Problem, far: bool = False) -> Array:
+def _best_shape(point: AlmonParameters, regressor: Array, problem: AlmonProblem, far: bool = False) -> Array:
     """The shapes with one regressor's best on the grid, every slope refitted; if `far`, its best
     among those that differ much from its present one."""
     count, width, shapes = len(problem.active), problem.width, point.shapes
@@ -207,10 +226,12 @@ def _best_shape(point: Point, regressor: Array, problem: Problem, far: bool = Fa
     return shapes.at[regressor].set(candidates[jnp.argmax(gains)])
 
 
-def _settle(shapes: Array, ar: Array, problem: Problem, tolerance: Array) -> tuple[Point, Array]:
+def _settle(
+    shapes: Array, ar: Array, problem: AlmonProblem, tolerance: Array
+) -> tuple[AlmonParameters, Array]:
     """Descend, and again for as long as some regressor has a better shape on the grid."""
 
-    def round_(carry: tuple[Point, Array, Array, int]) -> tuple[Point, Array, Array, int]:
+    def round_(carry: tuple[AlmonParameters, Array, Array, int]) -> tuple[AlmonParameters, Array, Array, int]:
         point, error = _descend(carry[0], problem, tolerance)
         shapes = lax.fori_loop(
             0,
@@ -227,13 +248,14 @@ def _settle(shapes: Array, ar: Array, problem: Problem, tolerance: Array) -> tup
 
 
 class _Trials(NamedTuple):
-    best: Point
+    best: AlmonParameters
     error: Array
     number: Array
     last: Array  # the trial that polishes the best point and ends the search
 
 
-def fit_almon(problem: Problem) -> tuple[Point, Array]:
+@jax.custom_jvp
+def best_fit(problem: AlmonProblem) -> tuple[AlmonParameters, Array]:
     """The best fit, and its share of the target's variance left unexplained.
 
     The first trials are the `STARTS`. The next ones throw one regressor of the best fit so far to a
@@ -255,6 +277,23 @@ def fit_almon(problem: Problem) -> tuple[Point, Array]:
         last = jnp.where(gained, jnp.minimum(count + 1 + active, _MOST_TRIALS), state.last)
         return _Trials(best, error, count + 1, last)
 
-    blank = Point(jnp.zeros(regressors), jnp.zeros((regressors, 2)), jnp.zeros(()))
+    blank = AlmonParameters(jnp.zeros(regressors), jnp.zeros((regressors, 2)), jnp.zeros(()))
     start = _Trials(blank, jnp.array(jnp.inf), jnp.array(0), len(STARTS) + active)
     return lax.while_loop(lambda state: state.number <= state.last, trial, start)[:2]
+
+
+@best_fit.defjvp
+def _best_fit_jvp(primals: tuple[AlmonProblem], tangents: tuple[AlmonProblem]) -> tuple[tuple, tuple]:
+    """By the implicit function theorem: the gradient in the parameters off their bounds stays zero."""
+    (problem,) = primals
+    point, error = best_fit(problem)
+    vector, (lower, upper, estimated) = _flatten(point), _bounds(problem)
+    free, identity = estimated & (vector > lower) & (vector < upper), jnp.eye(len(vector))
+    hessian = jnp.where(free[:, None] & free, _derivatives(point, problem)[1], identity)
+    inverse, _ = eliminate(hessian, identity * free)
+
+    def at_point(problem: AlmonProblem) -> tuple[Array, Array]:
+        return _derivatives(point, problem)[0], _squared_error(point, problem)
+
+    pull, change = jax.jvp(at_point, primals, tangents)[1]
+    return (point, error), (_unflatten(-inverse @ pull), change)

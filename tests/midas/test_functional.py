@@ -1,0 +1,125 @@
+"""`functional`, contributions and impulse responses of the factor models and the MIDAS regressions."""
+
+import functools
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from jax.flatten_util import ravel_pytree
+from scipy import stats
+
+import jaxnow as jn
+from tests.midas.economy import economy
+from tests.midas.test_frequencies import X, load
+
+FEW = [f"x{number}" for number in range(6)]
+MODELS = {
+    "dfm": "dfm:factors=2",
+    "dfm-ar1": "dfm:lags=1,idiosyncratic=ar1",
+    "two-step-dfm": "two-step-dfm:shocks=1",
+    "midas": "midas:ar=true",
+    "factor-midas": "factor-midas:factors=2,lags=6,projection=u,estimator=va-pca,ar=true",
+    "bridge": "bridge:history=0",
+    "quarterly-factor": "quarterly-factor:factors=2,lags=0",
+}
+REGRESSIONS = [*list(MODELS)[3:], "kalman-midas"]
+
+
+@functools.cache
+def fitted(name):
+    text = MODELS.get(name, "factor-midas:factors=2,lags=6")
+    data = load("prices", *X) if name == "dfm-ar1" else economy()
+    data = data.select(FEW) if name == "dfm" else data
+    model = jn.parse_model(text).with_options(history=0)
+    return model.fit(data), model.functional(data)
+
+
+def with_holes(observations, seed):
+    return np.where(np.random.default_rng(seed).random(observations.shape) < 0.1, np.nan, observations)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_forecast_is_that_of_fit_and_vmap_over_datasets_equals_a_loop(name):
+    result, pure = fitted(name)
+    datasets = np.stack([pure.observations, with_holes(pure.observations, 0)])
+    looped = np.array([pure.forecast(pure.params, values) for values in datasets])
+    np.testing.assert_allclose(looped[0], [result.forecasts["mean"], result.forecasts.sd**2], atol=1e-7)
+    batched = jax.vmap(pure.forecast, (None, 0), 1)(pure.params, datasets)
+    np.testing.assert_allclose(np.transpose(batched, (2, 0, 1)), looped, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_gradients_agree_with_finite_differences_where_data_are_missing(name):
+    _, pure = fitted(name)
+    random = np.random.default_rng(1)
+    point, unravel = ravel_pytree((pure.params, with_holes(pure.observations, 1)))
+    point = point + 0.05 * random.normal(size=point.shape)
+
+    def total(point):
+        return pure.log_likelihood(*unravel(point)) / 100 + sum(
+            part.sum() for part in pure.forecast(*unravel(point))
+        )
+
+    both = jax.jit(jax.value_and_grad(total))
+    gradient = both(point)[1]
+    assert np.isfinite(gradient).all()
+    for direction in random.normal(size=(3, len(point))):
+        difference = (both(point + 1e-6 * direction)[0] - both(point - 1e-6 * direction)[0]) / 2e-6
+        assert gradient @ direction == pytest.approx(difference, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["dfm", "dfm-ar1"])
+def test_the_likelihood_of_dfm_is_that_of_em_and_any_parameters_are_valid(name):
+    result, pure = fitted(name)
+    found = pure.log_likelihood(pure.params, pure.observations)
+    assert found == pytest.approx(result.details["log_likelihood"], abs=1e-6)
+    random = np.random.default_rng(2)
+    wild = jax.tree.map(lambda leaf: 2 * random.normal(size=leaf.shape), pure.params)
+    assert -np.inf < pure.log_likelihood(wild, pure.observations) < found
+
+
+def test_the_likelihood_of_midas_is_that_of_its_residuals():
+    result, pure = fitted("midas")
+    table, sd = result.tables["regression"], result.history.std()
+    scale = table.residual_sd / sd
+    # Eight parameters: the intercept, the AR term, and a slope and two shapes for each of two indicators.
+    expected = (table.quarters * stats.norm(0, scale).logpdf(0) - (table.quarters - 8) / 2).sum()
+    assert pure.log_likelihood(pure.params, pure.observations) == pytest.approx(expected)
+
+
+def test_single_precision_is_enough():
+    result, pure = fitted("two-step-dfm")
+    with jax.enable_x64(False):
+        means, _ = pure.forecast(pure.params, pure.observations)
+    assert means.dtype == np.float32
+    np.testing.assert_allclose(means, result.forecasts["mean"], atol=1e-3)
+
+
+@pytest.mark.parametrize("name", REGRESSIONS)
+def test_a_contribution_is_what_the_forecast_loses_with_the_series_at_its_mean(name):
+    result, pure = fitted(name)
+    table, observations = (
+        result.tables["series_contributions"],
+        pd.DataFrame(pure.observations, columns=pure.series),
+    )
+    np.testing.assert_allclose(table.sum(), result.forecasts["mean"], atol=1e-12)
+    frame = economy().frame[list(pure.series)]
+    means = frame.mean()
+    if name == "quarterly-factor":
+        means[:-1] = [economy().by_period(own)[: result.history.index[-1]].mean() for own in means.index[:-1]]
+    for series in table.index[:-1][:4]:
+        at_mean = observations.assign(**{series: 0 * observations[series] + means[series]}).to_numpy()
+        change = result.forecasts["mean"] - pure.forecast(pure.params, at_mean)[0]
+        # A bridge counts the mean that its autoregression forecasts toward the series too.
+        np.testing.assert_allclose(table.loc[series], change, atol=0.01 if name == "bridge" else 1e-9)
+
+
+@pytest.mark.parametrize("model", [jn.DFM(lags=1, history=0), jn.TwoStepDFM(factors=1, history=0)], ids=str)
+def test_impulse_responses_cover_the_true_ones(model):
+    table = model.fit(load("yearly", *X)).impulse_responses(6).droplevel("shock")
+    truth = np.tile(0.7 ** np.arange(7), 4)
+    assert list(table.index.unique("series")) == ["yearly", *X]
+    assert ((table["mean"] - truth).abs() < 3 * table.sd + 0.1 * truth).all()
+    # The standard error of an AR(1) coefficient of 0.7 on 428 months is 0.035.
+    assert 0.03 < table.sd["x0", 1] < 0.09
