@@ -1,6 +1,7 @@
 """What a model can do besides `fit`. News and tuning ask for these, and never for a family."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -33,6 +34,16 @@ class Additive(Protocol):
 
     def contributions(self, data: Dataset, period: pd.Period) -> pd.Series:
         """What each part adds to the forecast of `period`."""
+
+
+@runtime_checkable
+class FitsAhead(Protocol):
+    """Told a backtest's origins beforehand, it can do the work of several at once."""
+
+    def fitting_ahead(
+        self, data: Dataset, origins: Sequence[pd.Timestamp], is_finished: Callable[[pd.Timestamp], bool]
+    ) -> AbstractContextManager[None]:
+        """The block in which the origins are fitted in turn."""
 
 
 @runtime_checkable

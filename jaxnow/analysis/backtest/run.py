@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -18,6 +19,7 @@ from jaxnow.analysis.backtest.origin_results import OriginResult, Outcome
 from jaxnow.analysis.backtest.reading import failure_notes, read_tables, write_tables
 from jaxnow.analysis.backtest.schedule import OriginSchedule, whole_numbers
 from jaxnow.config import current
+from jaxnow.core.capabilities import FitsAhead
 from jaxnow.core.model import Model
 from jaxnow.data import Dataset, descriptions
 from jaxnow.data.checks import brief_warnings
@@ -117,7 +119,8 @@ def backtest(
             for entry in entered:
                 tasks = _tasks(entry.model, data, origins, schedule, outcome)
                 run = _run_in_turn if entry.model.warm_starts else _run_independently
-                run(entry, tasks, folder, outcome, advance)
+                with _fitting_ahead(entry, data, origins, folder):
+                    run(entry, tasks, folder, outcome, advance)
         finished = read_tables(folder)
         if out is not None:
             write_tables(finished, folder)
@@ -140,6 +143,14 @@ def _tasks(
     for date in origins:
         actuals = {period: outcome(data.target, str(period)) for period in schedule.periods_at(date)}
         yield OriginFit(model, data.as_of(date), actuals)
+
+
+def _fitting_ahead(
+    entry: Entry, data: Dataset, origins: list[pd.Timestamp], folder: Folder
+) -> AbstractContextManager[None]:
+    if not isinstance(entry.model, FitsAhead):
+        return nullcontext()
+    return entry.model.fitting_ahead(data, origins, lambda day: folder.read(entry.label, day) is not None)
 
 
 def _run_independently(
