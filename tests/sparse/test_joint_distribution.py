@@ -1,5 +1,7 @@
 """Geweke's test of the whole sweep under each prior, against the NumPyro program of that prior."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -80,9 +82,9 @@ def draw_data(key, state):
     return jax.tree.map(jnp.asarray, data)
 
 
-def sweep(key, state, data, fault):
+def sweep(key, state, data, fault, parallel=False):
     index, state = state
-    return index, gibbs.Gibbs(EveryPrior(index, fault)).sweep(key, state, data)[0]
+    return index, gibbs.Gibbs(EveryPrior(index, fault), parallel=parallel).sweep(key, state, data)[0]
 
 
 def statistics(state, data):
@@ -111,6 +113,13 @@ JOINT = JointTest(draw_prior, draw_data, sweep, statistics, chains=1500, sweeps=
 @pytest.mark.parametrize("prior", NAMES)
 def test_a_sweep_keeps_the_joint_distribution(prior):
     JOINT.assert_passes(1.0, case=NAMES.index(prior))
+
+
+def test_a_parallel_sweep_keeps_it_too():
+    parallel = functools.partial(sweep, parallel=True)
+    test = JointTest(draw_prior, draw_data, parallel, statistics, chains=1500, sweeps=10)
+    test.assert_passes(1.0, case=NAMES.index("hs+"))
+    test.assert_fails(1.25, case=NAMES.index("hs+"))
 
 
 @pytest.mark.parametrize("prior", NAMES)

@@ -205,6 +205,7 @@ def test_wide_quarterly_panels_keep_the_series_closest_to_the_target():
         ("factors=0", "a range such as 1-10"),
         ("factors=5-2", "a range such as 1-10"),
         ("factors=2.5", "a range such as 1-10"),
+        ("own_lag_variance=0", "must be positive"),
         ("factors=25", "too many for 20 usable series"),
         ("lags=0", "lags must be"),
         ("trend=12", "at least 24 months, or 0"),

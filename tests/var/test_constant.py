@@ -1,5 +1,6 @@
 """The constant VARs: the closed form, conditions, outside nowcasts and wide panels."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,6 +54,34 @@ def test_the_quarterly_var_matches_its_closed_form(plain, closed_form):
     assert_student(plain.posterior["coefficients"].values, freedom, fit.params.T, variances)
     spread = np.diag(errors) * (1 + latest @ inverse @ latest)
     assert_student(plain.posterior["forecast"].values[:, :, 0], freedom, latest @ fit.params, spread)
+
+
+def test_impulse_responses_centre_on_those_of_least_squares(plain, closed_form):
+    table = plain.impulse_responses(horizon=4)
+    expected = closed_form[0].irf(4).orth_irfs.T.ravel()
+    assert (abs(table["q50"] - expected) <= 0.6 * table["sd"] + 1e-7).all()
+    assert table.loc[("rate", "gdp", 0)].abs().max() == 0
+    assert "order gdp, inflation, jobless, rate" in table.attrs["identification"]
+
+
+def test_the_functional_form_draws_from_the_closed_form(data, closed_form):
+    pure, (fit, freedom, errors, inverse, latest) = jn.parse_model("q-var").functional(data), closed_form
+
+    def draw(key):
+        keys = jax.random.split(key, 3)
+        return pure.record(keys[0], pure.step(keys[1], pure.init(keys[2]))[0])["forecast"][0]
+
+    draws = jax.lax.map(draw, jax.random.split(jax.random.key(0), DRAWS))
+    spread = np.diag(errors) * (1 + latest @ inverse @ latest)
+    assert_student(np.asarray(draws), freedom, latest @ fit.params, spread)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [("q-tvp-var", 0.01), ("q-tvp-var:k_slopes=estimated", np.nan), ("q-tvp-sv-var", np.nan)],
+)
+def test_slopes_drift_by_primiceris_amount_unless_volatility_moves_too(text, expected):
+    np.testing.assert_equal(jn.parse_model(text)._fixed[1], expected)
 
 
 def test_a_condition_moves_other_series_by_their_regression_on_it(assumed, closed_form):
@@ -177,6 +206,8 @@ def test_too_many_series_for_drift_say_how_to_choose(name):
         ("mf-var:k_slopes=0.01", "belongs to the tvp"),
         ("mf-tvp-var:k_relations=0.01", "belongs to the sv"),
         ("mf-sv-var:k_volatility=-1", "must be positive"),
+        ("mf-tvp-var:k_slopes=auto", "a number or estimated"),
+        ("mf-var:draws=10000000,chains=16384", "GB of memory"),
         ("mf-var:forecaster=spf", "give nowcasts"),
         ("mf-sv-var:prior=paper,training=46", "prior=minnesota"),
     ],

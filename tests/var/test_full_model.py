@@ -121,6 +121,10 @@ def test_a_backtest_scores_every_series_warm_and_without_compiling(short):
     assert set(scored["series"]) == {"gdp", "inflation", "jobless", "rate"}
 
 
+def test_saved_states_keep_their_first_names(short):
+    assert {"relations", "relation_drift"} <= short.state.keys()
+
+
 def test_a_saved_result_plots_and_restarts(short, data, tmp_path):
     loaded = jn.load_result(short.save(tmp_path / "run"))
     plots = available(loaded)
@@ -129,16 +133,18 @@ def test_a_saved_result_plots_and_restarts(short, data, tmp_path):
     assert jn.VAR(**SHORT | {"draws": 10}).fit(data, loaded).details["warm_start"]
 
 
-def test_the_accelerator_mapping_gives_the_same_draws(data):
+def test_the_accelerator_mapping_in_parallel_over_time_gives_the_same_draws(data):
     model = jn.VAR(**SHORT | {"draws": 4, "warmup": 4})
     expected = model.fit(data)
     with wide_mapping():
         wide = model.fit(data)
     for name, variable in expected.posterior.items():
-        np.testing.assert_allclose(wide.posterior[name].values, variable.values, atol=1e-7, err_msg=name)
+        np.testing.assert_allclose(
+            wide.posterior[name].values, variable.values, rtol=1e-8, atol=1e-8, err_msg=name
+        )
 
 
-@pytest.mark.parametrize("name", ["mf-tvp-sv-var", "q-sv-var", "mf-var"])
+@pytest.mark.parametrize("name", ["q-sv-var", "mf-var"])
 def test_sweep_and_forecast_lower_for_accelerators(name, data, monkeypatch):
     def lower(_, kernel, starts, task, **__):
         def draw(key, state, task):

@@ -73,8 +73,9 @@ def stock(sampler):
         (VARSampler(drifting=True, volatility=False), "covariance_scale"),
         (VARSampler(drifting=False, volatility=True), "equation_precision"),
         (FULL, "hyper_scale"),
+        (VARSampler(drifting=True, volatility=True, parallel=True), "hyper_scale"),
     ],
-    ids=["var", "tvp-var", "sv-var", "tvp-sv-var"],
+    ids=["var", "tvp-var", "sv-var", "tvp-sv-var", "parallel tvp-sv-var"],
 )
 def test_whole_sampler(sampler, wrong):
     test = joint_test(lambda key, state, data: sampler.sweep(key, state, data)[0])

@@ -126,7 +126,7 @@ def _series(
     inflation = np.pad((weights**2).sum(1), (0, len(variances) - len(weights)), constant_values=1)
     columns = {
         "group": [panel.data.info[name].group for name in sample.names],
-        "explained": np.clip(1 - variances * inflation, 0, 1),
+        "explained": np.clip(1 - variances * inflation / sample.standardised.var().to_numpy(), 0, 1),
     }
     for name in _RELEVANCE:
         if name in runs[max(runs)].info:

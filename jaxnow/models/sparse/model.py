@@ -58,15 +58,9 @@ class Sparse(SampledModel):
         variance_freedom: u.
         sampler: "gibbs", or "nuts" for a continuous prior.
         trend: the months over which each series' mean is taken; 0 for the paper's constant means.
-        draws, warmup, chains, thin: each of `chains` chains drops `warmup` sweeps, then keeps every
-            `thin`-th until it has `draws`.
-        warm_start_warmup: the share of `warmup` that chains run when they continue from the previous
-            origin of a backtest. `rewarm` is an alias.
-        restart: the months after which a backtest starts its chains afresh; 0 at every origin. Chains
-            that went on for years would stay in the mode that the first origin gave them.
-        exclude, outliers: the periods and outliers to leave out; "auto" also winsorises monthly indicators.
-        preselect, preselect_leads: keep so many indicators; whether those that lead the target score too.
-        seed: of the chains.
+        restart: by default a backtest starts its chains afresh after 12 months. Chains that went on for
+            years would stay in the mode that the first origin gave them.
+        outliers: "auto" also winsorises the monthly indicators.
     """
 
     name: ClassVar[str] = "sparse"

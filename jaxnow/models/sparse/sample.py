@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxnow.data.calendar import Calendar
+from jaxnow.data.calendar import ANNUAL, Calendar
 from jaxnow.data.panel import Panel
 from jaxnow.errors import OptionError
 from jaxnow.kernels import Values
@@ -70,6 +70,8 @@ def build_sample(panel: Panel, trend: int = 0) -> SparseSample:
         padded = np.pad(monthly_means[:, column], (span - 1, 0), "edge")
         means.iloc[:, column] = np.convolve(padded, own, "valid")
     sds = (estimation - means).std()
+    # The priors are for monthly terms of about unit size, and a year's few values would not overrule them.
+    sds.iloc[: len(infos)] /= np.where(lengths == ANNUAL.months, np.linalg.norm(weights, axis=1), 1)
 
     def arrays(frame: pd.DataFrame) -> SparseObservations:
         values, count = frame.to_numpy(), len(infos)

@@ -68,20 +68,13 @@ class VAR(SampledModel):
         centre: where drifting coefficients start under that prior: around their "training"
             estimate, as in Primiceri (2005), or around "zero", as the paper prints it.
         k_intercepts, k_slopes, k_volatility, k_contemporaneous: fix a hyperparameter, the paper's
-            k_QC, k_QAR, k_Ψ or k_Φ; None estimates it. `k_relations` is an alias of the last.
-            Without stochastic volatility, `k_slopes` is 0.01 unless it is "estimated", as in the paper.
+            k_QC, k_QAR, k_Ψ or k_Φ; None estimates it. But without stochastic volatility `k_slopes` is
+            0.01, and "estimated" gives the paper's model.
+        k_relations: an alias of `k_contemporaneous`, and its label in results.
         explosive: "keep" or "drop" the draws with an explosive root in forecasts and impulse responses.
         nowcasts: a CSV file of outside forecasts to condition on: origin, period, mean, series.
         forecaster: which of several, in that file's column `model`.
-        draws, warmup, chains, thin: each of `chains` chains drops `warmup` sweeps, then keeps every
-            `thin`-th until it has `draws`. By default that is every third if parameters move and there are
-            at most 6 series, else each one.
-        warm_start_warmup: the share of `warmup` that chains run when they continue from the previous
-            origin of a backtest. `rewarm` is an alias.
-        restart: the months after which a backtest starts its chains afresh; 0 at every origin, None never.
-        exclude, outliers: the periods and outliers to leave out.
-        preselect, preselect_leads: keep so many indicators; whether those that lead the target score too.
-        seed: of the chains.
+        thin: by default 3 if parameters move and there are at most 6 series, else 1.
     """
 
     takes_conditions: ClassVar[bool] = True

@@ -100,7 +100,7 @@ def hyperparameters(result: Result) -> Figure:
 
 def fans(result: Result) -> Figure:
     series = {result.target: result.predictive} | {name: part for name, part in result.others.items() if part}
-    title = f"Every series by quarter, as of {result.as_of:%Y-%m-%d}"
+    title = f"Every series by {result.calendar.noun}, as of {result.as_of:%Y-%m-%d}"
     figure, panels = _panels(title, result, list(series))
     for name, axes in panels.items():
         draw_fan(axes, result.tables["published"][name].dropna(), series[name])

@@ -1,0 +1,53 @@
+"""The sampler as pure functions, and its impulse responses."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxnow as jn
+from jaxnow.core.sampled import load_state
+
+KEY = jax.random.key(0)
+
+
+def test_scanned_and_mapped_chains_find_the_posterior_of_fit(economy, fitted):
+    pure = jn.Sparse().functional(economy)
+
+    def chain(key):
+        def advance(state, key):
+            sweep_key, draw_key = jax.random.split(key)
+            state, _ = pure.step(sweep_key, state)
+            return state, pure.record(draw_key, state)["nowcast"]
+
+        return jax.lax.scan(advance, pure.init(key), jax.random.split(key, 600))[1][100:]
+
+    with jax.enable_x64(False):
+        draws = np.asarray(jax.jit(jax.vmap(chain))(jax.random.split(jax.random.PRNGKey(1), 4)))
+    assert list(pure.periods) == list(fitted.predictive)
+    np.testing.assert_array_less(
+        abs(draws.mean((0, 1)) - fitted.forecasts["mean"]), 0.12 * fitted.forecasts["sd"]
+    )
+    np.testing.assert_allclose(draws.std((0, 1)), fitted.forecasts["sd"], rtol=0.1)
+
+
+def test_a_parallel_pool_takes_the_steps_that_its_members_take_alone_in_sequence(economy):
+    pool = jn.Sparse(factors="1-2", lags=2).functional(economy, parallel=True)
+    states = pool.init(KEY)
+    found, _ = pool.step(KEY, states)
+    for factors, key, state, own in zip((1, 2), jax.random.split(KEY), states, found, strict=True):
+        expected, _ = jn.Sparse(factors=factors, lags=2).functional(economy).step(key, state)
+        jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-8, atol=1e-8), own, expected)
+
+
+def test_the_pure_state_is_the_one_that_fit_saves(economy, fitted):
+    state = jn.Sparse().functional(economy).init(KEY)
+    saved = load_state(state, fitted, "gibbs.HorseshoePlus.1")
+    assert [leaf.shape[1:] for leaf in jax.tree.leaves(saved)] == [a.shape for a in jax.tree.leaves(state)]
+
+
+def test_responses_start_at_the_loadings_and_fade_as_the_factor_does(economy, fitted):
+    table = fitted.impulse_responses(horizon=1).xs("factor_1")["mean"].unstack()
+    monthly = list(economy.monthly)
+    expected = fitted.tables["loadings"]["factor_1"][monthly] * economy.frame[monthly].std()
+    np.testing.assert_allclose(table.loc[monthly, 0], expected, rtol=0.05)
+    assert (table[1] / table[0]).mean() == pytest.approx(0.7, abs=0.15)
