@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
@@ -111,7 +112,7 @@ class SampledModel(Model):
     def functional(self, data: Dataset, parallel: bool = False) -> PureSampler:
         """The sampler that `fit` runs, as pure functions for `jax.jit`, `jax.lax.scan` and `jax.vmap`.
 
-        A sweep always computes in float64. Without `jax_enable_x64`, states are rounded between sweeps.
+        They run in JAX's precision. Only float64 is reliable, so `init` warns without `jax_enable_x64`.
 
         Args:
             data: what `fit` takes. A target in growth on the year is sampled in single periods.
@@ -124,19 +125,22 @@ class SampledModel(Model):
             kernel, arrays, init, readable = self.markov_chain(panel, bool(parallel))
         arrays = jax.tree.map(np.asarray, arrays)
 
+        def start(key: Array) -> Tree:
+            if jnp.result_type(float) != np.float64:
+                warnings.warn(
+                    f"{self.name} is not reliable in float32, and fit never uses it. Call "
+                    'jax.config.update("jax_enable_x64", True) first.',
+                    stacklevel=2,
+                )
+            return jax.tree.map(lambda leaf: jnp.array(leaf, jnp.result_type(leaf)), init(_typed(key)))
+
         def step(key: Array, state: Tree) -> tuple[Tree, Tree]:
             return traced(kernel.step)(_typed(key), state, arrays)
 
         def record(key: Array, state: Tree) -> dict[str, Array]:
             return (readable or dict)(traced(kernel.record)(_typed(key), state, arrays))
 
-        return PureSampler(
-            init=_in_float64(lambda key: init(_typed(key))),
-            step=_in_float64(step),
-            record=_in_float64(record),
-            periods=panel.periods,
-            adapt=_in_float64(kernel.adapt or (lambda state, info, sweep: state)),
-        )
+        return PureSampler(start, step, record, panel.periods, kernel.adapt or (lambda state, *_: state))
 
     def cold_starts(self, kernel: Kernel, data: Tree, start: Callable[[int], Tree], runs: int = 1) -> Tree:
         """`start(number)` for each chain, stacked. If `runs` such runs cannot fit, they are refused first."""
@@ -285,25 +289,6 @@ def restore_state(fresh: Tree, previous: Result | None, prefix: str = "chain") -
 
 def _typed(key: Array) -> Array:
     return key if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else jax.random.wrap_key_data(key)
-
-
-def _in_float64(function: Callable[..., Tree]) -> Callable[..., Tree]:
-    """`function` in double precision, with arguments and results in the caller's."""
-
-    def converted(tree: Tree, real: Any, whole: Any) -> Tree:
-        def convert(leaf: Array) -> Array:
-            if jnp.issubdtype(leaf.dtype, jnp.floating):
-                return leaf.astype(real)
-            return leaf.astype(whole) if jnp.issubdtype(leaf.dtype, jnp.signedinteger) else leaf
-
-        return jax.tree.map(lambda leaf: convert(jnp.asarray(leaf)), tree)
-
-    def wrapped(*arguments: Tree) -> Tree:
-        own = jnp.result_type(float), jnp.result_type(int)
-        with jax.enable_x64(True):
-            return converted(function(*converted(arguments, np.float64, np.int64)), *own)
-
-    return wrapped
 
 
 def _signature(state: Tree) -> int:

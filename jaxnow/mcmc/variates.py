@@ -44,7 +44,9 @@ Start = Callable[[np.random.Generator | KeyedGenerator], Any]
 
 
 def uniform(key: Array, shape: tuple[int, ...]) -> Array:
-    """Uniform on a grid of 2^32 points strictly inside (0, 1), so that logarithms are finite."""
+    """Uniform on a grid of 2^32 points (2^23 in float32) strictly inside (0, 1), so that logs are finite."""
+    if jnp.result_type(float) == np.float32:
+        return ((jax.random.bits(key, shape, jnp.uint32) >> 9) + 0.5) * 2.0**-23
     size = math.prod(shape)
     bits = jax.random.bits(key, ((size + 1) // 2,), jnp.uint64)
     # Broadcasts, here and below, compile to vector loops where a concatenation would not.

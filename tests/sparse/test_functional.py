@@ -10,7 +10,7 @@ from jaxnow.core.sampled import load_state
 KEY = jax.random.key(0)
 
 
-def test_scanned_and_mapped_chains_find_the_posterior_of_fit(economy, fitted):
+def test_scanned_and_mapped_chains_find_the_posterior_of_fit_even_in_float32(economy, fitted):
     pure = jn.Sparse().functional(economy)
 
     def chain(key):
@@ -21,7 +21,7 @@ def test_scanned_and_mapped_chains_find_the_posterior_of_fit(economy, fitted):
 
         return jax.lax.scan(advance, pure.init(key), jax.random.split(key, 600))[1][100:]
 
-    with jax.enable_x64(False):
+    with jax.enable_x64(False), pytest.warns(UserWarning, match="jax_enable_x64"):
         draws = np.asarray(jax.jit(jax.vmap(chain))(jax.random.split(jax.random.PRNGKey(1), 4)))
     assert list(pure.periods) == list(fitted.predictive)
     np.testing.assert_array_less(

@@ -31,7 +31,7 @@ from jaxnow.models.sparse.observations import SparseObservations
 
 # A factor that no observed series loads on leaves the collapsed observations without a Cholesky
 # factor. These add information worth a rounding error.
-_RELATIVE_RIDGE = 1e-13
+_RELATIVE_RIDGE = 450  # times the precision of a number
 _ABSOLUTE_RIDGE = 1e-20
 _SETTLED = 1e-12
 
@@ -198,10 +198,8 @@ def _collapse(parameters: SparseParameters, data: SparseObservations) -> tuple[A
     weighted = loadings / parameters.variances[aggregated:, None]
     products = (weighted[:, :, None] * loadings[:, None, :]).reshape(-1, factors**2)
     information = (data.patterns @ products).reshape(-1, factors, factors)
-    identity = np.eye(factors)
-    roots = fusion_barrier(
-        cholesky(information + identity * (_RELATIVE_RIDGE * information + _ABSOLUTE_RIDGE))
-    )
+    identity, ridge = np.eye(factors), _RELATIVE_RIDGE * jnp.finfo(information.dtype).eps
+    roots = fusion_barrier(cholesky(information + identity * (ridge * information + _ABSOLUTE_RIDGE)))
     inverses = solve_lower(roots, jnp.broadcast_to(identity, roots.shape))
     sums, inverses = data.monthly @ weighted, fusion_barrier(inverses)[data.pattern]
     return roots, fusion_barrier(total(inverses[:, :, j] * sums[:, j, None] for j in range(factors)))

@@ -18,7 +18,8 @@ The prior has less than 1e-25 of its mass outside."""
 
 
 def bounded(square: Array) -> Array:
-    return jnp.clip(square, 1 / SCALE_LIMIT, SCALE_LIMIT)
+    limit = min(SCALE_LIMIT, float(jnp.finfo(square.dtype).max) ** (1 / 3))
+    return jnp.clip(square, 1 / limit, limit)
 
 
 @dataclass(frozen=True)
