@@ -18,12 +18,6 @@ from jaxnow.config import settings
 from jaxnow.runtime import session
 from jaxnow.runtime.batches import wide_mapping
 
-TPU_VARIABLES = {
-    "TPU_SKIP_MDS_QUERY": "1",
-    "TPU_ACCELERATOR_TYPE": "v5litepod-4",
-    "TPU_WORKER_HOSTNAMES": "localhost",
-    "TPU_WORKER_ID": "0",
-}
 _CRASHES = signal.SIGABRT, signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGTERM
 
 
@@ -38,9 +32,8 @@ def h100() -> Any:
 @functools.cache
 def tpu_v5e() -> Any:
     """libtpu looks for a cloud's metadata service, so it is loaded only where there is no network."""
-    if any(name != "lo" for _, name in socket.if_nameindex()):
-        raise RuntimeError("libtpu is loaded only in a process with no network: use `unshare --net`")
-    os.environ.update(TPU_VARIABLES)
+    if any(name != "lo" for _, name in socket.if_nameindex()) or "TPU_SKIP_MDS_QUERY" not in os.environ:
+        raise RuntimeError("libtpu is loaded only in the process with no network that `survey` starts")
     device = topologies.get_topology_desc("v5e:2x2", "tpu").devices[0]
     for number in _CRASHES:  # libtpu installs a crash reporter
         signal.signal(number, signal.SIG_DFL)
