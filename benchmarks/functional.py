@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from benchmarks.harness import Measurement, seconds
-from jaxnow.kernels.kalman import StateSpace, log_likelihood, simulate
+from jaxnow.functional import StateSpace, log_likelihood, simulate
 from jaxnow.runtime import session
 
 MONTHS = 500
