@@ -64,7 +64,7 @@ def mixed_frequency_system(
         initial_variance: of each state before the first month. Left out, the start is the first month's
             stationary distribution, and NaN if the VAR is not stable.
     """
-    given = coefficients, shock_cov, loadings, obs_noise
+    given = [jnp.asarray(array) for array in (coefficients, shock_cov, loadings, obs_noise)]
     dtype = jnp.result_type(float, *given)
 
     def by_month(array: Array, rank: int) -> Array:
