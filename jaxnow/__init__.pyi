@@ -1,4 +1,5 @@
 # The public names. `__init__.py` reads this file to load them lazily.
+from . import functional
 from .analysis.backtest import Backtest, backtest, load_backtest
 from .analysis.contributions import contributions
 from .analysis.news import News, Track, news, track, upcoming
@@ -13,6 +14,7 @@ from .ensembles import Pool, Suite
 from .errors import DataError, JaxnowError, ModelError, OptionError
 from .models.baselines import AR, BayesAR, Mean
 from .models.components import Components
+from .models.custom import NumPyroModel
 from .models.dfm import DFM
 from .models.midas import MIDAS, Bridge, FactorMIDAS, MIDASPool, QuarterlyFactor, SubsetMIDAS, TwoStepDFM
 from .models.sparse import Sparse
@@ -48,6 +50,7 @@ __all__ = [
     "ModelError",
     "News",
     "NormalMixture",
+    "NumPyroModel",
     "OptionError",
     "Pool",
     "Pools",
@@ -62,6 +65,7 @@ __all__ = [
     "backtest",
     "contributions",
     "download",
+    "functional",
     "load",
     "load_backtest",
     "load_result",

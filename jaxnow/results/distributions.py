@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from jaxnow.kernels import scores
 from jaxnow.results.large_mixtures import half_mean_difference, newton_quantiles
 
 Arrays = dict[str, np.ndarray]
@@ -102,14 +103,17 @@ class NormalMixture(_Blend):
         return np.maximum(self.sds, 1e-150)
 
     def _over_components(self, value: ArrayLike, reduce: Any) -> Any:
-        """Apply `reduce` to standardised values, a few points at a time to bound the memory."""
+        """Apply `reduce` to a few points at a time to bound the memory."""
         points = np.asarray(value, float)
         pieces = np.array_split(points.ravel(), 1 + points.size * len(self.means) // 2**21)
-        results = [reduce((piece[:, None] - self.means) / self._scales) for piece in pieces]
+        results = [reduce(piece) for piece in pieces]
         return np.concatenate(results).reshape(points.shape)[()]
 
     def cdf(self, value: ArrayLike) -> Any:
-        return self._over_components(value, lambda z: (special.ndtr(z) * self.weights).sum(1))
+        def below(points: np.ndarray) -> np.ndarray:
+            return (special.ndtr((points[:, None] - self.means) / self._scales) * self.weights).sum(1)
+
+        return self._over_components(value, below)
 
     def quantile(self, probability: ArrayLike) -> Any:
         if len(self.means) == 1:
@@ -119,18 +123,17 @@ class NormalMixture(_Blend):
 
     def log_density(self, value: ArrayLike) -> Any:
         with np.errstate(divide="ignore", over="ignore"):
-            heights = np.log(self.weights) - np.log(self._scales * np.sqrt(2 * np.pi))
-            return self._over_components(value, lambda z: special.logsumexp(heights - z**2 / 2, axis=1))
+            parts = self.means, self._scales, self.weights
+            return self._over_components(value, lambda points: scores.mixture_log_score(points, *parts))
 
     def crps(self, outcome: float) -> float:
-        error = self.weights @ _mean_absolute(outcome - self.means, self._scales)
-        if len(self.means) > _CLOSED_FORM_COMPONENTS:
-            half = half_mean_difference(self.means, self.sds, self.weights)
-            return super().crps(outcome) if half is None else float(error - half)
-        spread = _mean_absolute(
-            self.means[:, None] - self.means, np.hypot(self._scales[:, None], self._scales)
-        )
-        return float(error - self.weights @ spread @ self.weights / 2)
+        parts = self.means, self.sds, self.weights
+        if len(self.means) <= _CLOSED_FORM_COMPONENTS:
+            return float(scores.mixture_crps(outcome, *parts))
+        half = half_mean_difference(*parts)
+        if half is None:
+            return super().crps(outcome)
+        return float(scores.mixture_absolute_error(outcome, *parts) - half)
 
     def sample(self, size: int, seed: int = 0) -> np.ndarray:
         random = np.random.default_rng(seed)
@@ -171,9 +174,7 @@ class Draws(Distribution):
         return diffusion_log_density(self.values, value)
 
     def crps(self, outcome: float) -> float:
-        count = len(self.values)
-        spread = (2 * np.arange(1, count + 1) - count - 1) @ self._sorted / count**2
-        return float(np.abs(self.values - outcome).mean() - spread)
+        return float(scores.sample_crps(outcome, self.values))
 
     def sample(self, size: int, seed: int = 0) -> np.ndarray:
         return np.random.default_rng(seed).choice(self.values, size)
@@ -240,9 +241,9 @@ def quantile_grid(distribution: Distribution, levels: np.ndarray) -> np.ndarray:
     """Many quantiles at once. For a mixture they are interpolated on the normal scale."""
     if not isinstance(distribution, _Blend) or len(distribution.means) == 1:
         return distribution.quantile(levels)
-    scores = special.ndtri(levels)
-    knots = np.linspace(scores.min(), scores.max(), 49)
-    return np.interp(scores, knots, distribution.quantile(special.ndtr(knots)))
+    normal_scores = special.ndtri(levels)
+    knots = np.linspace(normal_scores.min(), normal_scores.max(), 49)
+    return np.interp(normal_scores, knots, distribution.quantile(special.ndtr(knots)))
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:
@@ -265,9 +266,3 @@ def _normalised(weights: ArrayLike | None, count: int) -> np.ndarray:
     shares = np.full(count, 1 / count) if weights is None else np.array(weights, float, ndmin=1)
     # Weights that already add up stay as they are, so that a saved result reloads to the last bit.
     return shares if abs(shares.sum() - 1) < 1e-12 else shares / shares.sum()
-
-
-def _mean_absolute(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """E|X| for a normal X."""
-    z = np.clip(mean / sd, -40, 40)
-    return sd * np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) + mean * special.erf(z / np.sqrt(2))
