@@ -8,6 +8,7 @@ from typing import Any
 
 from jaxnow.errors import OptionError, nearest
 
+DEFAULT_MODEL = "dma"
 DEVICES = ("auto", "cpu", "gpu", "cuda", "tpu")
 
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from jaxnow.cli import console, options
-from jaxnow.cli.groups import DEFAULT_MODEL, DataFlags, FitFlags, OriginFlags, ScoringFlags
+from jaxnow.cli.groups import DataFlags, FitFlags, OriginFlags, ScoringFlags
+from jaxnow.config import DEFAULT_MODEL
 from jaxnow.errors import ModelError, OptionError
 from jaxnow.files import atomic_path
 

@@ -12,13 +12,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from jaxnow.cli import options
-from jaxnow.config import Settings, settings
+from jaxnow.config import DEFAULT_MODEL, Settings, settings
 
 if TYPE_CHECKING:
     from jaxnow.core.model import Model
     from jaxnow.data import Dataset
-
-DEFAULT_MODEL = "dma"
 
 
 @dataclass(frozen=True)
