@@ -58,9 +58,33 @@ def test_a_monthly_series_can_be_made_a_quarterly_target():
     np.testing.assert_allclose(data.levels("x"), series[:18].to_numpy().reshape(-1, 3).mean(1))
 
 
-def test_annual_series_are_read_and_left_out_with_a_note():
+def test_annual_series_are_indicators_unless_the_spec_says_not(tmp_path):
     debt = noise(pd.period_range("2010", "2018", freq="Y")).rename("debt")
-    data = jn.load(debt, noise(pd.period_range("2015Q1", "2019Q1", freq="Q")).rename("gdp"))
+    gdp = noise(pd.period_range("2015Q1", "2019Q1", freq="Q")).rename("gdp")
+    data = jn.load(debt, gdp, transform="level")
     np.testing.assert_array_equal(data.levels("debt"), debt)
-    assert list(data.frame) == ["gdp"]
+    assert data.frame["debt"].dropna().to_dict() == {year.asfreq("M"): debt[year] for year in debt.index[5:]}
     assert any("Annual" in note and "debt" in note for note in data.notes)
+    debt.to_csv(tmp_path / "debt.csv"), gdp.to_csv(tmp_path / "gdp.csv")
+    sources = '[[source]]\npath = "debt.csv"\n[[source]]\npath = "gdp.csv"\n'
+    (tmp_path / "spec.toml").write_text(f"annual = false\n{sources}")
+    assert list(jn.load(tmp_path / "spec.toml").frame) == ["gdp"]
+
+
+@pytest.mark.parametrize("target", ["M", "Q", "Y"])
+@pytest.mark.parametrize("first", ["2001-01", "2001-06"])
+def test_growth_by_the_target_s_periods_is_that_of_the_mean_log_level(target, first):
+    months = pd.period_range(first, "2014-12", freq="M")
+    logs = pd.Series(np.random.default_rng(0).normal(size=len(months)).cumsum(), months)
+    means = {code: logs["2002":].groupby(logs["2002":].index.asfreq(code)).mean() for code in "MQY"}
+    series = {"M": logs, "Q": means["Q"], "Y": means["Y"]}
+    levels = [(100 * np.exp(values / 100)).rename(code) for code, values in series.items()]
+    data = jn.load(
+        *levels, target=target, series={code: {"seasonal": False} for code in series}, transform="dlog"
+    )
+    expected = means[target].diff().dropna()
+    for name in "MQY"[: "MQY".index(target) + 1]:
+        found = data.by_period(name)
+        np.testing.assert_allclose(found[expected.index[1] :], expected.iloc[1:], atol=1e-9)
+        pd.testing.assert_series_equal(data.outcomes(name)[expected.index[1] :], found[expected.index[1] :])
+    assert data.periods[0] == expected.index[-1] + 1

@@ -129,7 +129,6 @@ def test_stale_series_are_noted_on_the_dates_when_they_are():
     [
         ((INDEX, GDP), {"target": "gpd"}, "Unknown target 'gpd'. Did you mean 'gdp'"),
         ((INDEX, GDP), {"series": ["IP"]}, "Did you mean 'ip'"),
-        ((INDEX, GDP), {"target": "ip"}, "must be quarterly"),
         ((INDEX, GDP), {"transform": "dlgo"}, "Did you mean 'dlog'"),
         ((INDEX - 101, GDP), {"transform": "dlog"}, "ip is -.* in 2010-01.*log"),
         ((INDEX, GDP.mask(GDP.index == "2012Q1", -3.0)), {}, "gdp is -3 in 2012Q1.*log"),
