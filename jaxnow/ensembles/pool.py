@@ -200,6 +200,12 @@ class Suite(Pool):
         return membership.spell_pool(self, without_members=self._has_default_members)
 
     @property
+    def labelled(self) -> dict[str, Model]:
+        """The members as they are fitted. A user's wish for leads outranks the default members' settings."""
+        leads = {"preselect_leads": True} if self.preselect_leads and self._has_default_members else {}
+        return {label: m.with_options(**leads) if leads else m for label, m in super().labelled.items()}
+
+    @property
     def _has_default_members(self) -> bool:
         return self.members == Suite().members
 

@@ -50,7 +50,10 @@ def backtest_report(backtest: Backtest) -> Report:
     scores = report.sheets["scores"] = _scores(backtest)
     report.sheets["forecasts"] = backtest.forecasts
     if scores.empty:
-        report.add("Model comparison", "No period has both an outcome and a forecast by every model.")
+        report.add(
+            "Model comparison",
+            f"No {backtest.calendar.noun} has both an outcome and a forecast by every model.",
+        )
     else:
         slot = choose_slot(backtest)
         report.headline = _headline(backtest, scores, slot)
@@ -73,7 +76,9 @@ def add_track_record(report: Report, backtest: Backtest, result: Result) -> None
     )
     scores = _scores(backtest)
     if scores.empty:
-        report.add("Track record", "No period has both an outcome and a forecast by every model.")
+        report.add(
+            "Track record", f"No {backtest.calendar.noun} has both an outcome and a forecast by every model."
+        )
         return
     model = result.model if result.model in backtest.models else None
     rows = backtest.select(models=[model or backtest.leading_model])

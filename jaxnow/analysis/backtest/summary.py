@@ -62,7 +62,9 @@ class BacktestSummary(Printable):
         if backtest.label:
             yield Text(backtest.label, style="yellow")
         if self._scores.empty:
-            yield Text("Nothing to score: no period has both an outcome and a forecast by every model.")
+            yield Text(
+                f"Nothing to score: no {backtest.calendar.noun} has an outcome and a forecast by every model."
+            )
             return
         rows = readable_scores(self._scores, backtest.calendar)
         table = plain_table(*rows.columns)

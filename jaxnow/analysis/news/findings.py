@@ -163,7 +163,7 @@ class Track(Printable):
 def group_names(impacts: pd.DataFrame, groups: Mapping[str, str]) -> pd.Series:
     """The group of each row of `impacts`. A row that stands for a whole group already has its name."""
     known = {**{group: group for group in groups.values()}, **groups}
-    names = impacts["series"].map(known).fillna(UNGROUPED if groups else impacts["series"])
+    names = impacts["series"].map(lambda name: known.get(name, UNGROUPED if groups else name))
     return names.mask(impacts["series"] == ALL_SERIES, impacts["kind"]).rename("group")
 
 

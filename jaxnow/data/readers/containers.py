@@ -45,7 +45,7 @@ _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, tarfile.TarError, lzma.LZMAErr
 _DEEPEST = 2
 
 
-class Entry(NamedTuple):
+class ArchiveEntry(NamedTuple):
     label: str
     name: str
     """The path within the source, which can carry the date of a vintage."""
@@ -108,7 +108,7 @@ class Unpacker:
     def __init__(self) -> None:
         self._size = self._files = 0
 
-    def entries(self, label: str, name: str, content: bytes, depth: int = 0) -> Iterator[Entry]:
+    def entries(self, label: str, name: str, content: bytes, depth: int = 0) -> Iterator[ArchiveEntry]:
         with reading(label):
             opener = next(
                 (opener for magic, opener in _COMPRESSORS.items() if content.startswith(magic)), None
@@ -129,7 +129,7 @@ class Unpacker:
                 for entry in self.entries(label, inner, unpacked, depth + 1):
                     yield entry._replace(packed=depth > 0 or entry.label != label)
             else:
-                yield Entry(label, name, content, depth > 0)
+                yield ArchiveEntry(label, name, content, depth > 0)
 
     def _count(self, source: str, label: str, size: int) -> None:
         self._size += size

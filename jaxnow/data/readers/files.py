@@ -18,7 +18,7 @@ from jaxnow.data.readers.axis import Axis, find_axes
 from jaxnow.data.readers.found import Found, Reading
 from jaxnow.data.readers.grid import Grid, NoTableError, quoted
 from jaxnow.data.readers.labels import HALF_YEARS, is_half_year
-from jaxnow.data.readers.layout import Table, tables
+from jaxnow.data.readers.layout import SourceTable, tables
 from jaxnow.data.readers.long import read_long
 from jaxnow.data.readers.numbers import is_number, read_numbers
 from jaxnow.data.readers.wide import SidewaysError, read_wide
@@ -174,7 +174,7 @@ def _read_tables(
     return [found for _, found in series]
 
 
-def _remark_on_fiscal_years(table: Table, series: list[Found], notes: list[str]) -> None:
+def _remark_on_fiscal_years(table: SourceTable, series: list[Found], notes: list[str]) -> None:
     """A fiscal quarter taken for a calendar one is a wrong date. A fiscal year alone is near enough."""
     if (years := table.fiscal_years) is None:
         return

@@ -24,7 +24,7 @@ _MOST_HEADER_ROWS = 200
 
 
 @dataclass(frozen=True)
-class Table:
+class SourceTable:
     body: Grid
     """The dated rows, without the columns that hold the dates."""
     dates: Dates
@@ -39,7 +39,7 @@ class Table:
     fiscal_years: fiscal.FiscalYears | None = None
 
 
-def tables(axis: Axis, options: ReadOptions) -> Iterator[Table]:
+def tables(axis: Axis, options: ReadOptions) -> Iterator[SourceTable]:
     """The table along an axis, and any that stand beside or below it with dates of their own."""
     pending: list[Axis | None] = [axis]
     while pending:
@@ -216,7 +216,7 @@ def _is_new_header(grid: Grid, row: int, rows: Ints, columns: Ints, label: str) 
 
 def _table(
     axis: Axis, rows: Ints, columns: Ints, above: list[int], header: int | None, options: ReadOptions
-) -> Table:
+) -> SourceTable:
     grid = axis.grid
     names = [""] * grid.width if header is None else [_clean(text) for text in grid.row(header)]
     has_values = np.asarray(grid.filled[rows].any(0))
@@ -237,7 +237,7 @@ def _table(
     dates, years = fiscal.in_calendar(
         dates, labels, axis.headed_fiscal, len(axis.columns) > 1, options, describe
     )
-    return Table(
+    return SourceTable(
         grid.part(rows, columns),
         dates,
         names,

@@ -18,7 +18,7 @@ from jaxnow.data.readers.dates import resolve
 from jaxnow.data.readers.found import Found, date_problem, is_text, number_problem, place
 from jaxnow.data.readers.grid import quoted
 from jaxnow.data.readers.labels import read_label
-from jaxnow.data.readers.layout import Table
+from jaxnow.data.readers.layout import SourceTable
 from jaxnow.data.readers.numbers import Numbers
 from jaxnow.errors import DataError
 
@@ -26,7 +26,7 @@ _OPEN_ENDED = np.iinfo(np.int32).max
 
 
 def read_long(
-    table: Table, numbers: Numbers, stem: str, options: ReadOptions, notes: list[str]
+    table: SourceTable, numbers: Numbers, stem: str, options: ReadOptions, notes: list[str]
 ) -> list[Found] | None:
     """The series of a long table, or None for a table of another shape."""
     keys = [words.key(name) for name in table.names]
@@ -81,7 +81,7 @@ def _distinct_rows(columns: Sequence[Ints | list[str]]) -> int:
     return int((~pd.DataFrame(dict(enumerate(columns))).duplicated()).sum())
 
 
-def _holds_dates(table: Table, column: int) -> bool:
+def _holds_dates(table: SourceTable, column: int) -> bool:
     texts = [
         text for text in table.body.column(column, slice(None, None, table.body.height // 20 + 1)) if text
     ]
@@ -89,7 +89,7 @@ def _holds_dates(table: Table, column: int) -> bool:
     return 2 * sum(not label.weak or label.kind in ("D", "M", "serial") for label in labels) > len(texts)
 
 
-def _unnamed_release(table: Table, numbers: Numbers, keys: list[str], wordy: list[int]) -> int | None:
+def _unnamed_release(table: SourceTable, numbers: Numbers, keys: list[str], wordy: list[int]) -> int | None:
     """A second column of dates, if only that tells the values of one series and period apart."""
     textual = [c for c in range(len(keys)) if is_text(numbers, c) and keys[c] not in words.UPDATED]
     dated = [column for column in textual if _holds_dates(table, column)]
@@ -106,7 +106,9 @@ def _unnamed_release(table: Table, numbers: Numbers, keys: list[str], wordy: lis
     )
 
 
-def _row_names(table: Table, keys: list[str], columns: list[int], days: Ints | None) -> list[str] | None:
+def _row_names(
+    table: SourceTable, keys: list[str], columns: list[int], days: Ints | None
+) -> list[str] | None:
     """Each row's series: an identifier, an SDMX key, or as many text columns as tell rows apart."""
     texts = {column: [" ".join(text.split()) for text in table.body.column(column)] for column in columns}
     varying = [column for column in columns if len(set(texts[column])) > 1]
@@ -159,7 +161,7 @@ def _one_spelling(names: list[str], stamps: list[Ints], label: str, notes: list[
     return merged
 
 
-def _release_days(table: Table, column: int, options: ReadOptions) -> Ints:
+def _release_days(table: SourceTable, column: int, options: ReadOptions) -> Ints:
     codes, texts = pd.factorize(np.array(table.body.column(column), object))
     is_end = words.key(table.names[column]) in words.RELEASE_END
     is_open = np.array([is_end and (text in ("", ".", "#N/A") or text.startswith("9999")) for text in texts])
@@ -181,7 +183,13 @@ def _release_days(table: Table, column: int, options: ReadOptions) -> Ints:
 
 
 def _series(
-    table: Table, numbers: Numbers, name: str, column: int, rows: Ints, days: Ints | None, ends: Ints | None
+    table: SourceTable,
+    numbers: Numbers,
+    name: str,
+    column: int,
+    rows: Ints,
+    days: Ints | None,
+    ends: Ints | None,
 ) -> Found:
     seen = rows[~np.isnan(numbers.values[rows, column])]
     placing = (

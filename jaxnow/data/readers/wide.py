@@ -15,7 +15,7 @@ from jaxnow.data.readers.dates import Dates
 from jaxnow.data.readers.found import Found, Placing, date_problem, is_text, number_problem, place
 from jaxnow.data.readers.grid import quoted
 from jaxnow.data.readers.labels import fold, names_a_month, part_of_year
-from jaxnow.data.readers.layout import Table
+from jaxnow.data.readers.layout import SourceTable
 from jaxnow.data.readers.numbers import Numbers
 from jaxnow.errors import DataError
 
@@ -25,7 +25,7 @@ class SidewaysError(DataError):
 
 
 def read_wide(
-    table: Table, numbers: Numbers, stem: str, options: ReadOptions, notes: list[str]
+    table: SourceTable, numbers: Numbers, stem: str, options: ReadOptions, notes: list[str]
 ) -> list[Found]:
     columns = _series_columns(table, numbers, notes)
     names = [table.names[column] for column in columns]
@@ -79,7 +79,7 @@ def _place_within(dates: Dates, whole: Placing, seen: np.ndarray) -> Placing:
     return place(dates, np.flatnonzero(seen))
 
 
-def _series_columns(table: Table, numbers: Numbers, notes: list[str]) -> list[int]:
+def _series_columns(table: SourceTable, numbers: Numbers, notes: list[str]) -> list[int]:
     columns, wordy = [], []
     years = month_of(table.dates.last_days()) // 12 + 1970
     doubtful = np.asarray(numbers.unreadable.any(0))
@@ -109,7 +109,7 @@ def _series_columns(table: Table, numbers: Numbers, notes: list[str]) -> list[in
     return columns
 
 
-def _named_columns(table: Table, numbers: Numbers, columns: list[int], notes: list[str]) -> list[int]:
+def _named_columns(table: SourceTable, numbers: Numbers, columns: list[int], notes: list[str]) -> list[int]:
     """Side calculations have no name. Nor has the end of a line in which a separator has slipped."""
     named = [column for column in columns if table.names[column]]
     body = table.body
@@ -127,7 +127,7 @@ def _named_columns(table: Table, numbers: Numbers, columns: list[int], notes: li
     return named if len(columns) > 1 else columns
 
 
-def _year_by_month(table: Table, numbers: Numbers, columns: list[int], stem: str) -> Found | None:
+def _year_by_month(table: SourceTable, numbers: Numbers, columns: list[int], stem: str) -> Found | None:
     """A row for each year, and a column for each month or quarter."""
     if (table.dates.kinds != "A").any():
         return None
@@ -150,7 +150,7 @@ def _year_by_month(table: Table, numbers: Numbers, columns: list[int], stem: str
     return found
 
 
-def _periods_of_cells(table: Table, numbers: dict[int, int], size: int) -> Ints:
+def _periods_of_cells(table: SourceTable, numbers: dict[int, int], size: int) -> Ints:
     """The period of each row's year and each column's month or quarter, which is `size` months long."""
     within, years = (np.array(list(numbers.values())) - 1) * size, table.fiscal_years
     if years is None or years.starts is None:
@@ -163,7 +163,7 @@ def _periods_of_cells(table: Table, numbers: dict[int, int], size: int) -> Ints:
 
 
 def _matrices(
-    table: Table, numbers: Numbers, columns: list[int], vintages: list[tuple[str, int]], stem: str
+    table: SourceTable, numbers: Numbers, columns: list[int], vintages: list[tuple[str, int]], stem: str
 ) -> list[Found]:
     groups: dict[str, list[tuple[int, int]]] = {}
     for column, (name, day) in zip(columns, vintages, strict=True):
