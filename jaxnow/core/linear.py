@@ -51,7 +51,8 @@ class LinearForecast:
     """A forecast of `target` in `period` by a state-space system for `(data - center) / scale`.
 
     The system's rows are the series `names`, and its first period ends in the month `start` and is `step`
-    months long. Arrays that vary over time keep their last values beyond their end.
+    months long. Arrays that vary over time keep their last values beyond their end. `noise` is
+    `Panel.estimate_variances`, for a model that takes those as measurement noise.
     """
 
     system: StateSpace
@@ -62,6 +63,7 @@ class LinearForecast:
     target: str
     period: pd.Period
     step: int = 1
+    noise: pd.DataFrame | None = None
 
     def read(self, frame: pd.DataFrame) -> LinearReading:
         """Smooth `frame`. One backward pass gives the weights of all its observations."""
@@ -72,8 +74,13 @@ class LinearForecast:
         ) / self.scale
         length, row, column = padded_length(len(months)), months.get_loc(month), self.names.index(self.target)
         padded = np.pad(values, ((0, length - len(months)), (0, 0)), constant_values=np.nan)
+        system = _lengthened(self.system, length)
+        if self.noise is not None and self.noise.to_numpy().any():
+            added = self.noise.reindex(index=months, columns=list(self.names), fill_value=0.0).to_numpy()
+            added = np.pad(added / self.scale**2, ((0, length - len(months)), (0, 0)))
+            system = system._replace(obs_noise=system.obs_noise + added)
         with session():
-            weights, fitted = map(np.asarray, _weights(padded, _lengthened(self.system, length), row, column))
+            weights, fitted = map(np.asarray, _weights(padded, system, row, column))
         expected = self.center + self.scale * fitted[: len(months)]
         return LinearReading(
             float(expected[row, column]),

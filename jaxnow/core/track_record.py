@@ -128,7 +128,7 @@ def dated_forecast(
             "periods": known.periods.asi8,
             "published": pd.PeriodIndex(outcomes.index).asi8,
             "outcomes": outcomes.to_numpy(float),
-            "in_episode": np.array((known.estimation_sample.isna() & known.frame.notna()).any(axis=None)),
+            "in_episode": np.array(known.in_episode),
         }
 
     key = fit_key("dated forecast", model, data, ignoring=(*HISTORY_OPTIONS, *ignoring), replays=False)

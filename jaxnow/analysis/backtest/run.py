@@ -202,7 +202,9 @@ def _check_same_past(folder: Folder, earlier: dict[str, Any], data: Dataset) -> 
         folder.refuse_other_data(f"they reached {earlier['as_of']}, and these end on {data.date:%Y-%m-%d}")
     seen = {(made.origin, made.data) for label in earlier["models"] for made in folder.results(label)}
     for origin, fingerprint in sorted(seen):
-        if origin > data.date or data.as_of(origin).history_fingerprint != fingerprint:
+        # A folder of 0.3 knew weekly and daily series by their complete months alone.
+        known = (own.as_of(origin).history_fingerprint for own in (data, data.without_unfinished_months()))
+        if origin > data.date or fingerprint not in known:
             folder.refuse_other_data(f"what was known on {origin:%Y-%m-%d} differs")
 
 
