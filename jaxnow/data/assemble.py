@@ -18,6 +18,7 @@ from jaxnow.data.descriptions import restatements
 from jaxnow.data.forms import Stated
 from jaxnow.data.history import NOTHING, History, spread
 from jaxnow.data.messages import listing
+from jaxnow.data.readers.release_calendar import ListedRelease, read_calendar
 from jaxnow.data.recognition import form_of_target
 from jaxnow.data.seasonal.adjustment import can_adjust
 from jaxnow.data.seasonal.detection import LEAST_YEARS
@@ -124,11 +125,19 @@ def assemble(
     held = [raw for catalog in catalogs for raw in catalog.values() if raw.frequency != "A"]
     undated = [raw for raw in held if len(raw.history) and raw.history.days[-1] == NOTHING]
     edge = timing.ragged_edge(undated, None if spec.target is None else chosen[spec.target].raw)
-    members = {name: _member(name, choice, edge) for name, choice in chosen.items()}
+    dating = timing.Dating(edge, _listed_releases(spec), spec.holidays, spec.unfinished_months)
+    members = {name: _member(name, choice, dating) for name, choice in chosen.items()}
+    known = {*spec.series, *chosen, *(name for catalog in catalogs for name in catalog)}
+    if unknown := [name for name in dating.listed if name not in known]:
+        hint = nearest(unknown[0], known)
+        notes = [
+            *notes,
+            f"In the release calendar but not in the data: {listing(unknown)}.{hint}",
+        ]
     for name, choice in chosen.items():
         if _has_deflator(name, choice):
             notes = notes + [f"{what}: {name}. {remedy}" for what, remedy in restatements(members[name])]
-            members[name] = _in_real_terms(name, members[name], choice, spec, catalogs, edge)
+            members[name] = _in_real_terms(name, members[name], choice, spec, catalogs, dating)
     if spec.target is not None:
         members[spec.target] = _with_its_form(_as_target(spec.target, members[spec.target]))
     histories = [m.history for m in members.values()] + [m.finer.history for m in members.values() if m.finer]
@@ -151,6 +160,13 @@ def assemble(
     )
 
 
+def _listed_releases(spec: Spec) -> dict[str, list[ListedRelease]]:
+    if spec.calendar is None:
+        return {}
+    data = spec.calendar.data
+    return read_calendar(data[0] if isinstance(data, tuple) else data, spec.calendar.options)
+
+
 def _readable(name: str, choice: Choice) -> Choice:
     if choice.raw.problem:
         raise DataError(choice.raw.problem)
@@ -164,7 +180,7 @@ def _has_deflator(name: str, choice: Choice) -> bool:
 
 
 def _in_real_terms(
-    name: str, member: Member, choice: Choice, spec: Spec, catalogs: Sequence[Catalog], edge: int | None
+    name: str, member: Member, choice: Choice, spec: Spec, catalogs: Sequence[Catalog], dating: timing.Dating
 ) -> Member:
     """The deflator need not be among the series that models get."""
     deflator = choice.settings["deflator"]
@@ -174,7 +190,7 @@ def _in_real_terms(
         raise DataError(f"The deflator of {name}: {error}") from None
     if _has_deflator(deflator, prices):
         raise DataError(f"The deflator of {name}, {deflator}, has a deflator itself. Name a price index.")
-    return deflated(name, member, deflator, _member(deflator, prices, edge))
+    return deflated(name, member, deflator, _member(deflator, prices, dating))
 
 
 def _relabelled(name: str, choice: Choice) -> RawSeries:
@@ -200,16 +216,20 @@ def _relabelled(name: str, choice: Choice) -> RawSeries:
     return replace(raw, frequency=wanted, history=History.from_vintages(vintages))
 
 
-def _member(name: str, choice: Choice, edge: int | None) -> Member:
+def _member(name: str, choice: Choice, dating: timing.Dating) -> Member:
     raw, settings = choice.raw, choice.settings
     lag_days = None if raw.vintaged else settings.get("lag_days")
-    history = raw.history if raw.vintaged else timing.replay(raw, lag_days, edge)
+    schedule = dating.schedule(name, raw)
+    history = raw.history if raw.vintaged else schedule.applied(timing.replay(raw, lag_days, dating.edge))
     frequency = settings.get("frequency", raw.frequency)
     frequency = frequency if frequency in MONTHS_IN else "M"
     aggregation, finer = settings.get("aggregation"), None
     if frequency != raw.frequency:
         rule = aggregation if aggregation in ("sum", "last") else "mean"
-        finer, aggregation = Finer(raw.frequency, history, rule), None
+        finer, aggregation = (
+            Finer(raw.frequency, history, rule, dating.by_date and raw.frequency not in MONTHS_IN),
+            None,
+        )
         history = timing.coarsen(raw, history, frequency, rule, lag_days or 0)
     elif aggregation in ("sum", "last"):
         if aggregation == "last" and aggregation != choice.source.defaults.get("aggregation"):
@@ -219,7 +239,13 @@ def _member(name: str, choice: Choice, edge: int | None) -> Member:
             )
         aggregation = None
     if raw.vintaged and settings.get("replay"):
-        history = timing.with_replayed_past(history, frequency, settings.get("lag_days"))
+        lag = settings.get("lag_days")
+        if finer and finer.by_date:
+            finer = finer._replace(
+                history=timing.with_replayed_past(finer.history, raw.frequency, lag, schedule)
+            )
+        own = replace(schedule, listed={}) if finer else schedule
+        history = timing.with_replayed_past(history, frequency, lag, own)
     recode = choice.source.recode
     codes = tuple((day, recode.get(code, code)) for day, code in raw.codes)
     return Member(
@@ -232,6 +258,7 @@ def _member(name: str, choice: Choice, edge: int | None) -> Member:
         settings.get("group", raw.group),
         settings.get("core", False),
         finer=finer,
+        schedule=schedule,
         source=choice.source.label,
         title=settings.get("title", raw.title),
         unit=settings.get("unit"),
@@ -324,11 +351,9 @@ def _assumptions(members: dict[str, Member], chosen: dict[str, Choice]) -> list[
             "spec leaves them out."
         )
     if finer := [n for n, m in members.items() if m.finer and "aggregation" not in chosen[n].settings]:
-        notes.append(
-            f'Averaged over each complete period: {listing(finer)}; `aggregation` can be "sum" or "last".'
-        )
+        notes.append(f'Averaged over each period: {listing(finer)}; `aggregation` can be "sum" or "last".')
     if shifted := [
-        name for name, member in members.items() if member.timing == "ragged edge" and not member.finer
+        n for n, m in members.items() if m.timing == "ragged edge" and not (m.finer or m.schedule.listed)
     ]:
         which = "every series" if len(shifted) == len(members) else listing(shifted)
         notes.append(

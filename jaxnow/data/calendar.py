@@ -36,6 +36,11 @@ def month_of(days: ArrayLike) -> Ints:
     return np.asarray(days, np.int64).astype("M8[D]").astype("M8[M]").astype(np.int64)
 
 
+def weekday(days: ArrayLike) -> Ints:
+    """From 0 for Monday to 6 for Sunday."""
+    return (np.asarray(days, np.int64) + 3) % 7
+
+
 def last_month(periods: ArrayLike, frequency: str) -> Ints:
     """The month in which each period ends."""
     if frequency in MONTHS_IN:

@@ -14,29 +14,28 @@ import pandas as pd
 
 from jaxnow.data import descriptions, releases
 from jaxnow.data.calendar import (
-    FREQUENCY_NAMES,
     MONTHS_IN,
     QUARTERLY,
     Calendar,
     DateLike,
     Floats,
     day_number,
+    last_month,
     month_of,
-    period_at,
     period_index,
     period_of,
     timestamp,
 )
 from jaxnow.data.components import Component
+from jaxnow.data.conditions import MOST_MONTHS_AHEAD, open_period
 from jaxnow.data.history import trim
 from jaxnow.data.messages import listing, notes_of_the_day
 from jaxnow.data.series import Member, SeriesInfo
+from jaxnow.data.unfinished import Completion
 from jaxnow.errors import DataError, OptionError, nearest
 from jaxnow.files import digest
 
 __all__ = ["Dataset", "SeriesInfo"]
-
-_MOST_MONTHS_AHEAD = 120
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -183,8 +182,22 @@ class Dataset:
         if self._replaced is not None:
             months: Any = self._replaced.index
             return trim(months[0].ordinal, self._replaced[name].to_numpy(float))
-        first, values = self._members[name].transformed()
-        return trim(*releases.on_months(first, values, MONTHS_IN[self._members[name].frequency]))
+        member = self._members[name]
+        first, values = member.transformed()
+        if estimate := member.unfinished:
+            values = np.r_[values, np.full(estimate.period - first - len(values), np.nan), estimate.value]
+        return trim(*releases.on_months(first, values, MONTHS_IN[member.frequency]))
+
+    @cached_property
+    def unfinished(self) -> Mapping[str, Completion]:
+        """The weekly and daily series whose last value in `frame` is an estimate of a period under way."""
+        found = {}
+        for name, member in self._members.items():
+            if estimate := member.unfinished:
+                month = period_of(int(last_month(estimate.period, member.frequency)), "M")
+                if self._frame[name].get(month) == estimate.value:
+                    found[name] = estimate
+        return MappingProxyType(found)
 
     def _default_start(self, columns: list[tuple[int, Floats]]) -> int:
         """The first month with a monthly value, but none from before the target begins."""
@@ -260,7 +273,7 @@ class Dataset:
     def looking_ahead(self, quarters: int) -> Dataset:
         """Forecast this many of the target's periods past today's, whether they are quarters or not."""
         calendar = self._outcome_calendar
-        if not 0 <= quarters <= (most := _MOST_MONTHS_AHEAD // calendar.months):
+        if not 0 <= quarters <= (most := MOST_MONTHS_AHEAD // calendar.months):
             raise OptionError(f"ahead must be between 0 and {most} {calendar.noun}s, not {quarters}.")
         return replace(self, ahead=int(quarters))
 
@@ -292,6 +305,14 @@ class Dataset:
             return data
         return data.with_frame(self._replaced.assign(**{name: data._frame[name]}))
 
+    def without_unfinished_months(self) -> Dataset:
+        """The same data with weekly and daily series in their complete months only."""
+        members = {
+            name: replace(m, finer=m.finer._replace(by_date=False)) if m.finer else m
+            for name, m in self._members.items()
+        }
+        return replace(self, _members=members)
+
     def with_frame(self, frame: pd.DataFrame) -> Dataset:
         """The same data with today's transformed values replaced. Earlier dates stay as they are."""
         index = frame.index
@@ -311,25 +332,9 @@ class Dataset:
         return replace(self, _conditions=conditions)
 
     def _open_period(self, name: str, when: Any) -> pd.Period:
-        frequency = self._member(name).frequency
-        if (period := period_at(when, frequency)) is None:
-            example = period_of(int(month_of(self._day)) // MONTHS_IN[frequency], frequency)
-            raise OptionError(
-                f"{name} is {FREQUENCY_NAMES[frequency]}: give a condition's period as {example}, not {when}."
-            )
-        if period.asfreq("M", "start").ordinal > month_of(self._day) + _MOST_MONTHS_AHEAD:
-            raise OptionError(
-                f"A condition may lie at most {_MOST_MONTHS_AHEAD} months after {self.date:%Y-%m-%d}, "
-                f"and that on {name} is for {period}."
-            )
-        first, values = self._by_month(name)
-        if len(values) and period.asfreq("M", "end").ordinal < first + len(values):
-            newest = period_of((first + len(values) - 1) // MONTHS_IN[frequency], frequency)
-            raise OptionError(
-                f"{name} is published up to {newest} on {self.date:%Y-%m-%d}, so a condition must "
-                f"be for a later period than that, not {period}."
-            )
-        return period
+        frequency, (first, values) = self._member(name).frequency, self._by_month(name)
+        newest = first + len(values) - 1 - MONTHS_IN[frequency] * (name in self.unfinished)
+        return open_period(name, frequency, when, newest if len(values) else None, self._day)
 
     def outcomes(self, name: str, release: str | int = "first") -> pd.Series:
         """The target's periods in transformed units by release: "first", "second", n, "latest" or "+8q"."""
@@ -345,9 +350,9 @@ class Dataset:
         return pd.Series(dates, period_index(periods, member.frequency), name=name)
 
     def next_releases(self) -> pd.DataFrame:
-        """Each series' next period and the date it is expected, judging by past delays."""
+        """Each series' next period, week or day, and its date by the release calendar or by past delays."""
         rows = [
-            (name, period_of(coming[0], self._members[name].frequency), timestamp(coming[1]))
+            (name, coming[0], timestamp(coming[1]))
             for name in self.names
             if (coming := releases.next_release(self._members[name], self._day))
         ]
@@ -359,7 +364,9 @@ class Dataset:
         """Equal for two datasets that know the same, whatever their dates."""
         frame = self._frame
         header = self._target, tuple(self.info.items()), [str(month) for month in frame.index[:1]]
-        return digest(header, _canonical(frame.to_numpy(float)))
+        # Weeks and days come only where there are any. They also settle the estimates' standard errors.
+        dated = [part for m in self._members.values() if m.dated for part in m.dated.history.observations()]
+        return digest(header, _canonical(frame.to_numpy(float)), *dated)
 
     @cached_property
     def history_fingerprint(self) -> str:
@@ -371,7 +378,8 @@ class Dataset:
             (name, m.stated.steps) for name, m in zip(self.names, members, strict=True) if m.stated.steps
         ]
         extras = [extra for extra in (steps, list(self.components.items())) if extra]
-        return digest(header, *extras, *(_canonical(array) for m in members for array in m.history.arrays()))
+        histories = [m.history for m in members] + [m.dated.history for m in members if m.dated]
+        return digest(header, *extras, *(_canonical(array) for own in histories for array in own.arrays()))
 
     def _member(self, name: str) -> Member:
         if name not in self._members:

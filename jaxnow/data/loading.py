@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from jaxnow.data.assemble import assemble
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.options import ReadOptions
 from jaxnow.data.readers.objects import as_frames
+from jaxnow.data.schedule import holidays_of
 from jaxnow.data.sources import read_sources
 from jaxnow.data.spec import Source, Spec, checked_settings, read_spec, series_settings, start_month
 from jaxnow.errors import DataError
@@ -33,6 +34,9 @@ def load(
     encoding: str | None = None,
     fiscal_year_start: int | None = None,
     fiscal_year_named_by: str | None = None,
+    unfinished_months: bool | None = None,
+    calendar: str | os.PathLike[str] | pd.DataFrame | None = None,
+    business_days: bool | str | Sequence[Any] | None = None,
 ) -> Dataset:
     """Read a spec, or data files, folders, archives and tables in memory; with none, the US sample.
 
@@ -43,6 +47,10 @@ def load(
     and `lag_days` are defaults for series that have none. `date_order` ("dmy" or "mdy"), `decimal`
     and `encoding` settle what a file leaves ambiguous. `fiscal_year_start` is the month in which the
     sources' years begin, and `fiscal_year_named_by` says whether FY2020 "start"s or "end"s in 2020.
+
+    With `unfinished_months=False`, a weekly or daily series counts only in its complete months. `calendar`
+    is a file or a frame of publication dates, with the columns series, period and date. `business_days`
+    (True, "US", "TARGET" or a list of holidays) moves replayed dates off weekends and holidays.
     """
     options = ReadOptions(date_order, decimal, encoding, None, fiscal_year_start, fiscal_year_named_by)
     spec = _spec_of(sources or (SAMPLE,), options, target)
@@ -54,6 +62,13 @@ def load(
         target=spec.target if target is None else target,
         start=spec.start if start is None else start_month(start),
     )
+    if unfinished_months is not None:
+        spec = replace(spec, unfinished_months=bool(unfinished_months))
+    if calendar is not None:
+        listed = calendar if isinstance(calendar, pd.DataFrame) else (Path(os.path.expanduser(calendar)),)
+        spec = replace(spec, calendar=Source(listed, options))
+    if business_days is not None:
+        spec = replace(spec, holidays=holidays_of(business_days))
     if isinstance(series, Mapping):
         stated = {name: spec.series.get(name, {}) | series_settings(name, series[name]) for name in series}
         spec = replace(spec, series=spec.series | stated)

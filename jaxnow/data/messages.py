@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from jaxnow.data.calendar import timestamp
+from jaxnow.data.calendar import period_of, timestamp
 from jaxnow.data.series import Member
 
 
@@ -20,5 +20,14 @@ def notes_of_the_day(members: Mapping[str, Member], day: int) -> Iterator[str]:
     if guessed:
         choices = "; ".join(f"{transform} for {listing(names)}" for transform, names in guessed.items())
         yield f"Assumed transformations: {choices}. `jaxnow init` writes a spec in which to change them."
+    if estimated := [
+        f"{name} ({period_of(estimate.period, member.frequency)}, to {timestamp(estimate.through):%Y-%m-%d})"
+        for name, member in members.items()
+        if (estimate := member.unfinished)
+    ]:
+        yield (
+            f"Estimated from the weeks or days so far: {listing(estimated)}. `unfinished_months = false` "
+            "in a spec waits for complete months."
+        )
     if ended := [name for name, member in members.items() if member.has_ended(day)]:
         yield f"Long without a new value on {timestamp(day):%Y-%m-%d}: {listing(ended)}."

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from jaxnow.data.calendar import MONTHS_IN, Calendar
+from jaxnow.data.calendar import MONTHS_IN, Calendar, period_of
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.outliers import OutlierPolicy, describe
 from jaxnow.data.outliers.episodes import find_episodes, target_weights
@@ -21,7 +21,8 @@ class Panel:
     """Attributes:
     data: the dataset, for its dates, vintages and the facts about each series.
     frame: the values to forecast from: blank in excluded periods and past outlier episodes.
-    estimation_sample: the values to estimate on: `frame`, blank in the current episode as well.
+    estimation_sample: the values to estimate on: `frame`, blank in the current episode and in
+        the unfinished months of weekly and daily series as well.
     left_out_periods: the target's periods whose outcomes must not count in weights or track records.
     episode_months: the months of all outlier episodes.
     current_episode: those of them whose monthly data are still today's news.
@@ -85,6 +86,24 @@ class Panel:
             frame.loc[cell] = value
         return frame
 
+    @cached_property
+    def estimate_variances(self) -> pd.DataFrame:
+        """The error variance of each value of `scenario`: zero, but in unfinished months of weeks or days."""
+        variances = pd.DataFrame(0.0, self.scenario.index, self.scenario.columns)
+        for name, month in unfinished_cells(self.data).items():
+            if name in self.names and self.scenario.at[month, name] == self.frame.at[month, name]:
+                variances.at[month, name] = self.data.unfinished[name].sd ** 2
+        return variances
+
+    @property
+    def in_episode(self) -> bool:
+        """Whether some values are forecast from but not estimated on, because they are extraordinary."""
+        blank = self.estimation_sample.isna() & self.frame.notna()
+        for name, month in unfinished_cells(self.data).items():
+            if name in self.names and month not in self.episode_months:
+                blank.at[month, name] = False
+        return bool(blank.any(axis=None))
+
     @property
     def calm(self) -> pd.DataFrame:
         """An alias of `estimation_sample`."""
@@ -130,6 +149,8 @@ def build_panel(data: Dataset, exclude: str = "", outliers: str = "auto") -> Pan
         usable[found.errors] = np.nan
         alone = alone & ~found.errors[:, target]
     sample = np.where(_cells(flagged, steps), np.nan, usable)
+    for name, month in unfinished_cells(data).items():
+        sample[months.get_loc(month), data.names.index(name)] = np.nan
     _require_periods(data, sample[:, target], " outside the periods left out")
     kept, unusable = _usable_series(data, sample)
     if policy.value_rules:
@@ -157,6 +178,14 @@ def build_panel(data: Dataset, exclude: str = "", outliers: str = "auto") -> Pan
         current_episode=months[flagged & recent & ~np.isnan(usable[:, kept & indicators]).all(1)],
         episode_scales=_latest_run(pd.Series(scales, months), recent),
     )
+
+
+def unfinished_cells(data: Dataset) -> dict[str, pd.Period]:
+    """The month of `data.frame` in which a series has an estimate and not a published value."""
+    return {
+        name: period_of(estimate.period, data.info[name].frequency).asfreq("M", "end")
+        for name, estimate in data.unfinished.items()
+    }
 
 
 def _cells(months: np.ndarray, steps: np.ndarray) -> np.ndarray:

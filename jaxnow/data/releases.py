@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 import numpy as np
+import pandas as pd
 
 from jaxnow.data.calendar import (
     MONTHS_IN,
@@ -16,11 +17,16 @@ from jaxnow.data.calendar import (
     last_day,
     last_month,
     month_of,
+    period_of,
+    weekday,
 )
 from jaxnow.data.history import NOTHING
-from jaxnow.data.series import Member, SeriesInfo
+from jaxnow.data.resample import working_week
+from jaxnow.data.schedule import ReleaseSchedule
+from jaxnow.data.series import Finer, Member, SeriesInfo
 from jaxnow.errors import OptionError, nearest
 
+_RECENT_DATES = 60
 _ORDINALS = {"first": 1, "second": 2, "third": 3}
 
 
@@ -94,14 +100,34 @@ def _parse_release(release: str | int) -> tuple[str, int]:
     )
 
 
-def next_release(member: Member, today: int) -> tuple[int, int] | None:
-    """The next period and the day it is expected; None for an absent or discontinued series."""
+def next_release(member: Member, today: int) -> tuple[pd.Period, int] | None:
+    """The next period, week or day, and when it is due; None for an absent or discontinued series.
+
+    A date that the release calendar does not give is estimated, and falls on a business day.
+    """
     if member.newest is None or member.has_ended(today):
         return None
-    period = member.newest + 1
-    day = int(last_day(period, member.frequency)) + member.info.lag_days
-    recent = member.history.days[-3:]
-    if member.timing != "lag_days" and (month_of(recent + 1) > month_of(recent)).all():
-        # Publications dated at month ends stay there, whatever the length of the month.
-        day = int(first_day(month_of(day + 15))) - 1
-    return period, max(day, today + 1)
+    schedule, dated = member.schedule, member.dated
+    if dated and len(dated.history):
+        frequency, (period, day) = dated.frequency, _next_date(dated, schedule)
+    else:
+        frequency, period = member.frequency, member.newest + 1
+        day = int(last_day(period, frequency)) + member.info.lag_days
+        recent = member.history.days[-3:]
+        if member.timing != "lag_days" and (month_of(recent + 1) > month_of(recent)).all():
+            # Publications dated at month ends stay there, whatever the length of the month.
+            day = int(schedule.business_days(int(first_day(month_of(day + 15))) - 1, backward=True))
+    listed = None if member.finer and not dated else schedule.listed.get(period)
+    if listed is None or listed <= today:
+        listed = int(schedule.business_days(max(listed or day, today + 1)))
+    return period_of(period, frequency), listed
+
+
+def _next_date(dated: Finer, schedule: ReleaseSchedule) -> tuple[int, int]:
+    """The date of the next week or day, and that of its publication at the usual delay."""
+    dates, published = (part[-_RECENT_DATES:] for part in dated.history.first_releases())
+    coming = dates[-1] + np.arange(1, 8) + int(np.median(np.diff(dates)) - 1 if len(dates) > 1 else 0)
+    usual = np.array(working_week(dates))[weekday(coming)] & ~np.isin(coming, schedule.holidays)
+    date = int(coming[0 if dated.frequency == "W" else usual.argmax()])
+    newest = np.append(np.diff(published) > 0, True)
+    return date, date + int(np.median((published - dates)[newest]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, last_day, last_month
+from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, last_day, last_month, weekday
 
 # Holidays can close a market for this many working days at the start of a month.
 _OPENING_HOLIDAYS = 3
@@ -17,9 +17,8 @@ def aggregate(
 ) -> tuple[Ints, Floats, Ints]:
     """Complete periods of the `wanted` frequency, their values, and the day each was complete.
 
-    An unfinished period is left out: a part of a sum is too small, and a part of a mean lags a
-    trend. For a sum, a week's figure is spread over the seven days that end on its date, so that a
-    month with five weekly dates is no larger than one with four.
+    An unfinished period is left out, to be estimated. For a sum, a week's figure is spread over the seven
+    days that end on its date, so that a month with five weekly dates is no larger than one with four.
     """
     if not len(periods):
         return periods, values, periods
@@ -71,19 +70,19 @@ def _days_complete(days: Ints, opening: Ints, closing: Ints, rule: str) -> np.nd
     """Only the two ends can be unfinished: days absent in between are holidays."""
     dates = days.astype("M8[D]")
     complete = np.ones(len(opening), bool)
-    week = _working_week(days[-_DAYS_THAT_SHOW_THE_WEEK:])
+    week = working_week(days[-_DAYS_THAT_SHOW_THE_WEEK:])
     to_come = np.busday_count(dates[-1:] + 1, (closing[-1:] + 1).astype("M8[D]"), week)
     complete[-1] = to_come[0] == 0
-    week = _working_week(days[:_DAYS_THAT_SHOW_THE_WEEK])
+    week = working_week(days[:_DAYS_THAT_SHOW_THE_WEEK])
     missed = np.busday_count(opening[:1].astype("M8[D]"), dates[0], week)[0]
     if rule != "last" and missed > (_OPENING_HOLIDAYS if rule == "mean" else 0):
         complete[0] = False
     return complete
 
 
-def _working_week(days: Ints) -> list[bool]:
+def working_week(days: Ints) -> list[bool]:
     """Monday to Sunday: whether the series usually has a value. One stray weekend value does not count."""
-    counts = np.bincount((days + 3) % 7, minlength=7)
+    counts = np.bincount(weekday(days), minlength=7)
     usual = 3 * counts > counts.max()
     if counts.max() < 4:
         usual[:5] = True

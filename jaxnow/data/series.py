@@ -12,6 +12,7 @@ from jaxnow.data.calendar import MONTHS_IN, QUARTERLY, Floats, last_day
 from jaxnow.data.forms import GROWTH_RATES, Interpretation, Stated, restate
 from jaxnow.data.history import NOTHING, History
 from jaxnow.data.recognition import interpret
+from jaxnow.data.schedule import ReleaseSchedule
 from jaxnow.data.seasonal.adjustment import Adjusted, adjust
 from jaxnow.data.seasonal.detection import is_seasonal
 from jaxnow.data.transforms import (
@@ -24,6 +25,7 @@ from jaxnow.data.transforms import (
     periods_that_settle,
     placeholders,
 )
+from jaxnow.data.unfinished import Completion, completed
 from jaxnow.errors import DataError
 
 _RECENT_RELEASES = 12
@@ -76,6 +78,8 @@ class Finer(NamedTuple):
     frequency: str
     history: History
     rule: str
+    by_date: bool = False
+    """Whether each week or day counts once it is published, and not only with its complete month."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +107,7 @@ class Member:
     """Its name, then its name and title in the file, which can hint at its form."""
     target_form: str | None = None
     """A target's form as recognised in loading. It fixes the units, so it does not rewind."""
+    schedule: ReleaseSchedule = field(default_factory=ReleaseSchedule)
 
     def until(self, day: int) -> Member:
         history = self.history.until(day)
@@ -124,6 +129,12 @@ class Member:
         """The last period of the latest publication, if that holds any."""
         newest = self.history.newest
         return int(newest[-1]) if len(newest) and newest[-1] != NOTHING else None
+
+    @property
+    def dated(self) -> Finer | None:
+        """Its weeks or days, if it has any and they count from their publication."""
+        counts = self.finer is not None and self.finer.by_date and not self.deflator
+        return self.finer if counts else None
 
     def has_ended(self, today: int) -> bool:
         """Whether the next period is long overdue."""
@@ -174,10 +185,9 @@ class Member:
 
     @cached_property
     def adjusted(self) -> Adjusted:
-        return self._adjusted(-1)
+        return self._adjusted(*self.restated())
 
-    def _adjusted(self, publication: int) -> Adjusted:
-        first, values = self.restated(publication)
+    def _adjusted(self, first: int, values: Floats) -> Adjusted:
         if self.seasonal is None:
             return Adjusted(values)
         in_logs = self.stated_transform in LOGARITHMIC | RATIOS or None
@@ -191,7 +201,7 @@ class Member:
         """The first period and the levels of one publication, as its transformation gets them."""
         if self.seasonal is None or not len(self.history):
             return self.restated(publication)
-        adjusted = self.adjusted if publication == -1 else self._adjusted(publication)
+        adjusted = self.adjusted if publication == -1 else self._adjusted(*self.restated(publication))
         return int(self.history.oldest[publication]), adjusted.values
 
     @cached_property
@@ -232,6 +242,38 @@ class Member:
         """The first period and the transformed values of one publication."""
         first, values = self.prepared(publication)
         return first, apply_transform(self.transform, values, self.per_year)
+
+    @cached_property
+    def unfinished(self) -> Completion | None:
+        """The transformed value of the period under way, estimated from its weeks or days so far.
+
+        It is no part of `history`, so that no outcome, check or choice of transformation rests on it.
+        """
+        dated, newest = self.dated, self.newest
+        if dated is None or newest is None or self.is_target:
+            return None
+        days, values = dated.history.observations()
+        if not len(days) or days[-1] <= last_day(newest, self.frequency):
+            return None
+        found = completed(days, values, dated.frequency, self.frequency, dated.rule)
+        if found is None or found.period <= newest:
+            return None
+        first, published = self._latest
+        gap = np.full(found.period - newest - 1, np.nan)
+        levels, raised = (
+            restate(self.reading, first, np.r_[published, gap, found.value + shift], self.per_year)
+            for shift in (0, found.sd)
+        )
+        # Only its last change is taken from this adjustment, so the published months stay as they are.
+        adjusted = self._adjusted(first, levels).values
+        error = raised[-1] - levels[-1]
+        if self.transform in LOGARITHMIC | RATIOS and levels[-1]:
+            error *= adjusted[-1] / levels[-1]
+        value, higher = (
+            float(apply_transform(self.transform, np.r_[adjusted[:-1], last], self.per_year)[-1])
+            for last in (adjusted[-1], adjusted[-1] + error)
+        )
+        return found._replace(value=value, sd=abs(higher - value)) if np.isfinite(value + higher) else None
 
     def _recent_lag(self) -> int:
         """The median delay of the latest releases of new periods."""

@@ -20,6 +20,7 @@ from jaxnow.data.forms import FORMS
 from jaxnow.data.messages import listing
 from jaxnow.data.options import ReadOptions
 from jaxnow.data.readers.text import decode
+from jaxnow.data.schedule import holidays_of
 from jaxnow.data.transforms import TRANSFORMS
 from jaxnow.errors import DataError, JaxnowError, nearest
 
@@ -35,7 +36,8 @@ SERIES_KEYS: tuple[str, ...] = (
     "replay",
 )
 SERIES_KEYS += ("unit", "deflator", "seasonal", "cumulative", "form", "scale", "direct")
-_TOP_KEYS = ("target", "start", "label", "model", "annual", "source", "series", "components")
+_TOP_KEYS: tuple[str, ...] = ("target", "start", "label", "model", "annual", "source", "series", "components")
+_TOP_KEYS += ("unfinished_months", "calendar", "business_days")
 _SOURCE_KEYS = ("path", "select", "recode", "prefix", "fiscal_year_start", "fiscal_year_named_by")
 _READ_KEYS = ("date_order", "decimal", "encoding", "sheet")
 _FREQUENCIES = {word: code for code, word in FREQUENCY_NAMES.items()} | {"yearly": "A", "y": "A"}
@@ -72,6 +74,10 @@ class Spec:
     model: str | None = None
     components: dict[str, Component] = field(default_factory=dict)
     annual: bool = True
+    unfinished_months: bool = True
+    calendar: Source | None = None
+    holidays: tuple[int, ...] | None = None
+    """With `business_days`, the days besides weekends on which nothing is published."""
 
     @property
     def takes_everything(self) -> bool:
@@ -99,6 +105,9 @@ def read_spec(path: Path, options: ReadOptions) -> Spec:
             _typed(table, "model", str, 'a model in quotes, such as "dfm:factors=2"'),
             {name: _component(name, entry) for name, entry in parts.items()},
             annual=_typed(table, "annual", bool, "true or false") is not False,
+            unfinished_months=_typed(table, "unfinished_months", bool, "true or false") is not False,
+            calendar=_calendar(table.get("calendar"), path.parent, options),
+            holidays=holidays_of(table.get("business_days", False)),
         )
     except tomllib.TOMLDecodeError as error:
         hint = " Write paths with /." if "\\" in str(error) or "hex" in str(error) else ""
@@ -180,6 +189,16 @@ def _source(entry: Any, folder: Path, options: ReadOptions) -> Source:
         checked_settings({k: entry[k] for k in SERIES_KEYS if k in entry}, f"source {paths[0]}"),
         _typed(entry, "prefix", str, "text in quotes") or "",
     )
+
+
+def _calendar(entry: object, folder: Path, options: ReadOptions) -> Source | None:
+    if entry is None:
+        return None
+    entry = entry if isinstance(entry, dict) else {"path": entry}
+    _check_keys(entry, ("path", "date_order", "encoding"), "calendar")
+    if not isinstance(entry.get("path"), str) or not entry["path"]:
+        raise DataError('calendar must be the path of one file in quotes, such as "releases.csv".')
+    return _source(entry, folder, options)
 
 
 def _component(name: str, entry: object) -> Component:

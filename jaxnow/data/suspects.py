@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.data import misprints, repeats
-from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, last_month
+from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, last_day, last_month
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.forms import GROWTH_RATES
 from jaxnow.data.misprints import Misprint
@@ -101,6 +101,8 @@ def _search(members: Mapping[str, Member]) -> Iterator[Suspect]:
             cells = tuple(periods[misprint.first : misprint.stop].tolist())
             months = _months(cells[0], members[name].frequency)
             wrong[name].update(cells)
+            if _is_true_week(members[name], misprint, cells):
+                continue
             if not _is_event(misprint, months, partial(_company, name, months, members, comparable, found)):
                 written = float(observed[name][1][observed[name][0].searchsorted(cells[0])])
                 beside = misprint.expected * (written / values[misprint.first] if written else 1)
@@ -112,6 +114,24 @@ def _search(members: Mapping[str, Member]) -> Iterator[Suspect]:
             cells = tuple(periods[first:stop].tolist())
             if wrong[name].isdisjoint(cells):
                 yield Suspect(name, kind, cells, float(values[first]), float(values[first]))
+
+
+def _is_true_week(member: Member, misprint: Misprint, cells: tuple[int, ...]) -> bool:
+    """A month of weeks or days is wrong only if one of them is: a zero, or a slip that later values prove.
+
+    Strikes, storms and crashes move single weeks further than they ever move a monthly statistic.
+    """
+    if member.dated is None or misprint.kind == "placeholder":
+        return False
+    days, values = member.dated.history.observations()
+    first, stop = days.searchsorted(last_day([cells[0] - 2, cells[-1]], member.frequency), "right")
+    return not any(
+        own.kind == "placeholder"
+        or (own.confirmed and own.exact and own.kind == "decimal point")
+        or (own.kind == misprint.kind == "rebasing" and misprint.confirmed)
+        for own in misprints.search(values)
+        if own.first < stop and first <= own.stop
+    )
 
 
 def _comparable(member: Member, periods: Ints, values: Floats) -> tuple[Ints, Floats]:

@@ -2,18 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, first_day, last_day, last_month, month_of
+from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, first_day, last_day, last_month, month_of, timestamp
 from jaxnow.data.history import NOTHING, History, spread
+from jaxnow.data.readers.release_calendar import ListedRelease, listed_days
 from jaxnow.data.resample import aggregate
+from jaxnow.data.schedule import ReleaseSchedule
 from jaxnow.data.series import RawSeries
+from jaxnow.errors import DataError
 
 # A series further behind the edge than this many months has ended; its delay is then the usual one.
 _LONGEST_DELAY = {"M": 6, "Q": 9, "A": 24}
 _USUAL_DELAY = {"M": 1, "Q": 2, "A": 6}
+
+
+class Dating(NamedTuple):
+    """What dates the series of a spec: the ragged edge, the release calendar and the spec's options."""
+
+    edge: int | None
+    listed: Mapping[str, list[ListedRelease]]
+    holidays: tuple[int, ...] | None
+    by_date: bool
+
+    def schedule(self, name: str, raw: RawSeries) -> ReleaseSchedule:
+        """The calendar may know a series by its name in the spec or by that in its file."""
+        rows = self.listed.get(name) or self.listed.get(raw.name, [])
+        listed = listed_days(name, raw.frequency, rows)
+        if listed and raw.frequency == "W" and len(raw.history):
+            weeks = raw.history.observations()[0]
+            if weeks[0] <= (day := min(listed)) <= weeks[-1] and not np.isin(list(listed), weeks).any():
+                raise DataError(
+                    f"{rows[0].place}: {name} has no week dated {timestamp(day):%Y-%m-%d}. Date its weeks as "
+                    f"the data do, such as {timestamp(weeks[weeks.searchsorted(day)]):%Y-%m-%d}."
+                )
+        return ReleaseSchedule(listed, self.holidays or (), self.holidays is not None)
 
 
 def ragged_edge(undated: Iterable[RawSeries], target: RawSeries | None = None) -> int | None:
@@ -61,12 +87,14 @@ def replay(raw: RawSeries, lag_days: int | None, edge: int | None) -> History:
     return _shifted(periods, values, raw.frequency, saved)
 
 
-def with_replayed_past(history: History, frequency: str, lag_days: int | None) -> History:
+def with_replayed_past(
+    history: History, frequency: str, lag_days: int | None, schedule: ReleaseSchedule
+) -> History:
     """True vintages, preceded by a replay of the first of them."""
     if not len(history):
         return history
     day = int(history.days[0])
-    past = replay(RawSeries("", frequency, history.until(day)), lag_days, None)
+    past = schedule.applied(replay(RawSeries("", frequency, history.until(day)), lag_days, None))
     return past.until(day - 1).followed_by(history)
 
 
@@ -92,8 +120,11 @@ def coarsen(raw: RawSeries, timed: History, wanted: str, rule: str, lag_days: in
             vintages.append((day, *spread(periods, values)))
         return History.from_vintages(vintages)
     periods, values, complete = aggregate(*timed.observations(), raw.frequency, wanted, rule)
+    parts, days = timed.first_releases()
     if raw.frequency in MONTHS_IN:
-        parts, days = timed.first_releases()
         days = days[last_day(parts, raw.frequency).searchsorted(complete)]
         return History.from_schedule(periods, values, days)
-    return History.from_schedule(periods, values, complete + lag_days)
+    # Whatever a calendar says, a period comes out with its last value or later, but not after the next one.
+    following = parts.searchsorted(complete, "right")
+    due = (complete + lag_days).clip(days[following - 1], np.append(days, np.iinfo(np.int32).max)[following])
+    return History.from_schedule(periods, values, due)
