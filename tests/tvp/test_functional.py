@@ -28,7 +28,7 @@ def assert_gradient(function, point, direction, step=1e-5):
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradient))
     up, down = (function(jax.tree.map(lambda a, b, s=s: a + s * b, point, direction)) for s in (step, -step))
     along = sum(jax.tree.leaves(jax.tree.map(np.vdot, gradient, direction)))
-    assert along == pytest.approx((up - down) / (2 * step), rel=1e-5)
+    assert float(along) == pytest.approx(float(up - down) / (2 * step), rel=1e-5)
 
 
 @pytest.mark.parametrize(("seed", "forgetting", "decay"), [(0, 0.97, 0.85), (1, 1.0, 1.0), (2, 0.9, 0.6)])
@@ -89,5 +89,5 @@ def test_the_likelihood_is_in_the_datas_units_and_prefers_slow_decay_on_a_consta
     pure = MODEL.functional(economy)
     usual = pure.log_likelihood(pure.params, pure.observations)
     doubled = pure.log_likelihood(pure.params, 2 * pure.observations)
-    assert doubled == pytest.approx(usual - np.log(2) * np.isfinite(pure.observations).sum())
+    assert float(doubled) == pytest.approx(float(usual) - np.log(2) * np.isfinite(pure.observations).sum())
     assert pure.log_likelihood({**pure.params, "kappa_m": np.float64(0)}, pure.observations) < usual
