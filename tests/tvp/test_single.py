@@ -88,3 +88,23 @@ def test_too_many_factors_and_repeated_series_are_named(economy):
     same = jn.load(monthly.apply(lambda _: monthly["x0"]), gdp, target="gdp", transform="level")
     with pytest.raises(jn.ModelError, match="repeat one another"):
         jn.TVPDFM().fit(same)
+
+
+def test_impulse_responses_follow_the_last_parameters(economy):
+    result = jn.TVPDFM(kappa_c=1).fit(economy)
+    last = {name: table.iloc[-1] for name, table in result.tables.items()}
+    found = result.impulse_responses(6, "factor 1", ["gdp", "x0"]).xs("factor 1")
+    draws = result.responses
+    assert draws.series[0] == "gdp" and (found["q05"] < found["q95"]).all()
+    np.testing.assert_allclose(np.linalg.norm(draws.impact[0], axis=1), last["factor_volatilities"])
+    signs = np.sign(np.diag(draws.impact[0]))
+    for name in ("gdp", "x0"):
+        loadings = last["loadings"].filter(like=f"{name} on").to_numpy() * economy.frame[name].std()
+        on_impact = found.loc[(name, 0)]
+        wanted = loadings @ (signs * draws.impact[0, :, 0])
+        assert on_impact["mean"] == pytest.approx(
+            wanted, abs=4 * on_impact["sd"] / len(draws.loadings) ** 0.5
+        )
+        assert on_impact["q05"] > 0
+    drawn = signs[:, None] * draws.coefficients * np.tile(signs, 5)
+    assert (np.abs(drawn.mean(0).ravel() - last["coefficients"]) < 0.3 * drawn.std(0).ravel()).all()

@@ -55,22 +55,10 @@ class DMA(TimeVarying, TrackedModel):
 
     Attributes:
         factors: k, the number of factors. The default gives way where the smallest model has fewer series.
-        lags: p, the order of the factors' VAR, in months.
-        kappa_m: the decay of V for monthly series, and of Q (κ1M and κ2): the share of last month's
-            variance in this month's. With 1, a variance is a running mean.
-        kappa_q: the decay of V for quarterly and annual series (κ1Q), with each of their values.
-        kappa_c: the forgetting factor of λ and B (κ3 and κ4), by which their covariance is divided each
-            month. With 1 they are constant.
         models: "all", or at most this many subsets, drawn at random with `seed`.
         history: the track record behind the weights: a number of the target's periods, or a first period
             such as "2007Q1", "2015-06" or 2007.
-        history_day: the day of the month of the past forecasts: "same" as today's, or 1 to 31. With a
-            fixed day, all the mornings of a month share one track record.
         gamma: γ, by which a past forecast counts less with each period. With 1 it is Bayesian averaging.
-        preselect: keep this many indicators, chosen on the data known at the date; 0 keeps all.
-        preselect_leads: whether an indicator also scores for what it says of the period after.
-        exclude: periods to leave out of estimation and weights, as "2020-03..2020-09+2021Q1".
-        outliers: "auto" leaves out past outlier episodes like 2020; "none" keeps them, as the paper does.
         seed: for the sample of models.
     """
 

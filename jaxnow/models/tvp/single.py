@@ -13,13 +13,17 @@ from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError
 from jaxnow.kernels.kalman import StateSpace, kalman_smoother
+from jaxnow.kernels.stability import is_stable
 from jaxnow.models.tvp.decay import DecayFactors
 from jaxnow.models.tvp.inputs import TVPInputs
 from jaxnow.models.tvp.pure import pure_model
 from jaxnow.models.tvp.specification import TimeVarying
 from jaxnow.models.tvp.system import TVPParameters, parameters, state_space
 from jaxnow.results.distributions import normal
+from jaxnow.results.responses import RESPONSE_DRAWS, ResponseDraws
 from jaxnow.results.result import Estimate, Result
+
+_stable = jax.jit(is_stable)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,17 +41,6 @@ class TVPDFM(TimeVarying):
     B and Q. A Kalman smoother then gives f, and with it the forecast.
 
     Attributes:
-        factors: k, the number of factors.
-        lags: p, the order of the factors' VAR, in months.
-        kappa_m: the decay of V for monthly series, and of Q (κ1M and κ2): the share of last month's
-            variance in this month's. With 1, a variance is a running mean.
-        kappa_q: the decay of V for quarterly and annual series (κ1Q), with each of their values.
-        kappa_c: the forgetting factor of λ and B (κ3 and κ4), by which their covariance is divided each
-            month. With 1 they are constant.
-        exclude: periods to leave out of estimation, as "2020-03..2020-09+2021Q1".
-        outliers: "auto" leaves out past outlier episodes like 2020; "none" keeps them, as the paper does.
-        preselect: keep this many indicators, chosen on the data known at the date; 0 keeps all.
-        preselect_leads: whether an indicator also scores for what it says of the period after.
         seed: for the draws behind the bands of the impulse responses.
     """
 
@@ -77,7 +70,9 @@ class TVPDFM(TimeVarying):
         monthly = pd.DataFrame({"mean": level + scale * mean, "sd": scale * np.sqrt(variance)}, months)
         tables = {"monthly": monthly, **_path_tables(inputs, paths, means[:, : self.factors])}
         details = {"series": len(inputs.names), "factors": self.factors, "lags": self.lags}
-        return Estimate(predictive, details=details, tables=tables)
+        return Estimate(
+            predictive, details=details, tables=tables, responses=_responses(inputs, paths, self.seed)
+        )
 
     def functional(self, data: Dataset) -> PureModel:
         """The model as pure functions of its decay factors and its data.
@@ -123,11 +118,44 @@ class TVPDFM(TimeVarying):
         return TVPParameters._make((*own, *paths[4:])), system, np.asarray(sample.observed)
 
 
-def _path_tables(inputs: TVPInputs, paths: TVPParameters, factors: np.ndarray) -> dict[str, pd.DataFrame]:
-    """Paths by month, for standardised series. Each factor is signed to move with the target."""
-    names, length = inputs.names, len(inputs.panel.frame)
+def _factors(inputs: TVPInputs, paths: TVPParameters) -> tuple[list[str], np.ndarray]:
+    """The factors' labels, and the signs that make each move with the target."""
     labels = [f"factor {i}" for i in range(1, inputs.factors + 1)]
-    signs = np.where(paths.loadings[-1, :, inputs.target] < 0, -1, 1)
+    return labels, np.where(paths.loadings[-1, :, inputs.target] < 0, -1, 1)
+
+
+def _responses(inputs: TVPInputs, paths: TVPParameters, seed: int) -> ResponseDraws:
+    """Draws from the filters' last normal densities. As in the filter, only stable VARs count."""
+    random, (labels, signs) = np.random.default_rng(seed), _factors(inputs, paths)
+    order = sorted(range(len(inputs.names)), key=lambda series: series != inputs.target)
+
+    def draws(means: np.ndarray, covs: np.ndarray) -> np.ndarray:
+        values, vectors = np.linalg.eigh(covs)
+        noise = random.normal(size=(RESPONSE_DRAWS, *means.shape)) * np.sqrt(values.clip(0))
+        return means + np.einsum("...ij,d...j->d...i", vectors, noise)
+
+    last = paths.coefficients[-1]
+    coefficients = draws(last.ravel(), paths.last_coefficient_cov.reshape(last.size, -1))
+    coefficients = coefficients.reshape(-1, *last.shape)
+    stable = np.asarray(_stable(coefficients))
+    loadings = draws(paths.loadings[-1].T[order], np.moveaxis(paths.last_loading_covs, -1, 0)[order])
+    return ResponseDraws(
+        coefficients[stable] if stable.any() else last[None],
+        (np.linalg.cholesky(paths.shocks[-1]) * signs)[None],
+        (inputs.scale[order, None] * loadings)[stable if stable.any() else slice(None)],
+        labels,
+        [inputs.names[series] for series in order],
+        "Shocks are recursive in the order of the principal components, each signed to move its factor with "
+        "the target. Parameters are those of the sample's last month.",
+        f"The bands cover the filters' uncertainty about loadings and VAR coefficients ({stable.sum()} "
+        f"stable draws of {RESPONSE_DRAWS}), not that about the components or the variances.",
+    )
+
+
+def _path_tables(inputs: TVPInputs, paths: TVPParameters, factors: np.ndarray) -> dict[str, pd.DataFrame]:
+    """Paths by month, for standardised series."""
+    names, length = inputs.names, len(inputs.panel.frame)
+    labels, signs = _factors(inputs, paths)
     terms = [f"{a} on {b}, lag {lag}" for a in labels for lag in range(1, inputs.lags + 1) for b in labels]
     tables = {
         "factors": (factors * signs, labels),

@@ -23,7 +23,17 @@ _SLOW_COEFFICIENTS = 400
 
 @dataclass(frozen=True, kw_only=True)
 class TimeVarying(Model):
-    """The options of a TVP-MF-DFM, which `TVPDFM` explains."""
+    """The options of a TVP-MF-DFM, whose equations are in `TVPDFM`.
+
+    Attributes:
+        factors: k, the number of factors.
+        lags: p, the order of the factors' VAR, in months.
+        kappa_m: the decay of V for monthly series, and of Q (κ1M and κ2): the share of last month's
+            variance in this month's. With 1, a variance is a running mean.
+        kappa_q: the decay of V for quarterly and annual series (κ1Q), with each of their values.
+        kappa_c: the forgetting factor of λ and B (κ3 and κ4), by which their covariance is divided each
+            month. With 1 they are constant.
+    """
 
     takes_conditions: ClassVar[bool] = True
     upper_limits: ClassVar[dict[str, float]] = {"factors": 12, "lags": 24}
