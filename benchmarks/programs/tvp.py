@@ -1,4 +1,4 @@
-"""The default `dma` nowcast on the sample, with all its past dates, and the programs of news and `tvp-dfm`."""
+"""The default `dma` nowcast on the sample with all its past dates, its news, and `tvp-dfm`."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -15,6 +15,7 @@ from jaxnow.models.tvp.batch import forecast_models
 from jaxnow.models.tvp.group import GroupComparison
 from jaxnow.models.tvp.inputs import TVPInputs, member_slots
 from jaxnow.models.tvp.space import model_space
+from jaxnow.runtime import capacity
 from jaxnow.runtime.batches import wide_mapping
 from tests.support import assert_lowers, factor_economy, load_economy
 
@@ -218,3 +219,28 @@ def test_kernels_lower_for_accelerators(economy, dtype):
         if dtype == np.float64:
             compare, sample = jax.vmap(GroupComparison(inputs.structure), (0, None)), inputs.sample()
             assert_lowers(compare, (items[0], np.ones((4, 8))), (sample, np.stack([sample.observed] * 2)))
+
+
+def test_an_accelerator_takes_all_dates_in_one_call_and_gives_the_same(economy, counted_fits, monkeypatch):
+    """Some of these samples fit in the window, and some do not."""
+    data, calls = economy.as_of("2013-01-20"), []
+    wanted = jn.DMA(history=6, factors=2, lags=2).fit(data)
+    counted = dma.forecast_models
+    monkeypatch.setattr(dma, "forecast_models", lambda *inputs: calls.append(1) or counted(*inputs))
+    with wide_mapping(), jn.settings(cache=False):
+        found = jn.DMA(history=6, factors=2, lags=2).fit(data)
+    assert len(calls) == 1 and counted_fits[7:] == counted_fits[:7]
+    np.testing.assert_allclose(found.forecasts, wanted.forecasts, atol=1e-9)
+
+
+def test_sizes_beyond_reach_are_refused_or_announced_first(economy, monkeypatch, capsys):
+    wide = load_economy(*factor_economy(indicators=29))
+    with pytest.raises(jn.OptionError, match=r"26 optional series make 2\^26 models.*preselect"):
+        jn.DMA(models="all").fit(wide)
+    monkeypatch.setattr(capacity, "host_memory", lambda: 2**20)
+    with pytest.raises(jn.OptionError, match="would need about"):
+        jn.DMA(history=0).fit(economy)
+    monkeypatch.undo()
+    with jn.settings(progress=True):
+        jn.TVPDFM(factors=12, lags=24).functional(wide)
+    assert "3,456 coefficients. Compiling and running can take minutes" in capsys.readouterr().err

@@ -108,7 +108,7 @@ def test_the_core_falls_back_on_quarterly_indicators_and_the_default_factors_giv
     monthly, gdp = factor_economy()
     quarterly = monthly.rolling(3).mean()[5::3]
     data = jn.load(quarterly.set_axis(quarterly.index.asfreq("Q")), gdp, target="gdp", transform="level")
-    result = jn.DMA(history=0).fit(data)
+    result = jn.DMA(history=0, lags=1).fit(data)
     assert len(result.details["core"]) == 3 and "No indicator is monthly" in " ".join(result.notes)
     narrow = data.select(["x0"])
     with pytest.raises(jn.OptionError, match="factors=3 is more than the smallest model"):

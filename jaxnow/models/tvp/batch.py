@@ -47,7 +47,8 @@ def forecast_program(
         *(inputs.sample(length, periods) for inputs in dates),
     )
     recent = length - np.minimum(samples.asked.min(1), samples.ends.max(1)).min() + _RECENT_MONTHS
-    window = int(min(recent + -recent % _WINDOW_STEP, length))
+    # Without monthly series the filter seldom forgets in time, and a second program would be compiled.
+    window = int(min(recent + -recent % _WINDOW_STEP, length)) if dates[0].panel.monthly else None
     once = groups(members, decays, dtype)
     repeated = jax.tree.map(lambda leaf: np.concatenate([leaf] * len(dates)), once)
     items = repeated, np.arange(len(dates), dtype=np.int32).repeat(len(once.members))
