@@ -224,11 +224,11 @@ def test_kernels_lower_for_accelerators(economy, dtype):
 def test_an_accelerator_takes_all_dates_in_one_call_and_gives_the_same(economy, counted_fits, monkeypatch):
     """Some of these samples fit in the window, and some do not."""
     data, calls = economy.as_of("2013-01-20"), []
-    wanted = jn.DMA(history=6, factors=2, lags=2).fit(data)
+    wanted = jn.DMA(history=6).fit(data)
     counted = dma.forecast_models
     monkeypatch.setattr(dma, "forecast_models", lambda *inputs: calls.append(1) or counted(*inputs))
     with wide_mapping(), jn.settings(cache=False):
-        found = jn.DMA(history=6, factors=2, lags=2).fit(data)
+        found = jn.DMA(history=6).fit(data)
     assert len(calls) == 1 and counted_fits[7:] == counted_fits[:7]
     np.testing.assert_allclose(found.forecasts, wanted.forecasts, atol=1e-9)
 
