@@ -10,6 +10,7 @@ from .config import settings
 from .core.model import Model
 from .data import Dataset, load
 from .data.download import download
+from .desk import Update, update
 from .ensembles import Pool, Suite
 from .errors import DataError, JaxnowError, ModelError, OptionError
 from .models.baselines import AR, BayesAR, Mean
@@ -62,6 +63,7 @@ __all__ = [
     "Track",
     "Tuning",
     "TwoStepDFM",
+    "Update",
     "backtest",
     "contributions",
     "download",
@@ -78,6 +80,7 @@ __all__ = [
     "track",
     "tune",
     "upcoming",
+    "update",
     "without_groups",
     "write_report",
 ]

@@ -7,7 +7,19 @@ from typing import Annotated
 import typer
 
 import jaxnow
-from jaxnow.cli import backtest, devices, diagnose, download, init, inspect, news, nowcast, report, tune
+from jaxnow.cli import (
+    backtest,
+    devices,
+    diagnose,
+    download,
+    init,
+    inspect,
+    news,
+    nowcast,
+    report,
+    tune,
+    update,
+)
 from jaxnow.cli.console import fail
 from jaxnow.cli.groups import with_groups
 from jaxnow.config import own_process
@@ -18,6 +30,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     news.news,
     backtest.backtest,
     report.report,
+    update.update,
     inspect.inspect,
     init.init,
     download.download,
