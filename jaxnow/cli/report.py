@@ -8,10 +8,9 @@ from typer import Argument, Option
 
 from jaxnow.cli import console, options
 from jaxnow.cli.backtest import present
-from jaxnow.cli.groups import DEFAULT_MODEL, DataFlags, FitFlags, ScoringFlags
+from jaxnow.cli.groups import DataFlags, FitFlags, ScoringFlags
+from jaxnow.config import DEFAULT_MODEL
 from jaxnow.errors import OptionError
-
-_RECORD_QUARTERS = 12
 
 
 def report(
@@ -33,7 +32,7 @@ def report(
         str | None, Option("--from", metavar="DATE", help="Nowcast: the news since. Default: a month ago.")
     ] = None,
     quarters: Annotated[
-        int | None, Option(help=f"Nowcast: periods of track record, or 0. Default: {_RECORD_QUARTERS}.")
+        int | None, Option(help="Nowcast: periods of track record, or 0. Default: 12.")
     ] = None,
     record: Annotated[
         Path | None, Option("--backtest", metavar="DIR", help="Nowcast: take the track record from here.")
@@ -49,7 +48,7 @@ def report(
 ) -> None:
     """Write one HTML page, an Excel workbook and CSV files on a nowcast or a backtest."""
     from jaxnow.analysis.backtest import load_backtest
-    from jaxnow.report.briefing import briefing
+    from jaxnow.report.briefing import RECORD_QUARTERS, briefing
     from jaxnow.report.saved import is_backtest, is_result, report_on_saved
     from jaxnow.report.writing import write_report
     from jaxnow.results.result import load_result
@@ -98,7 +97,7 @@ def report(
                 dataset,
                 model or [dataset.model or DEFAULT_MODEL],
                 since=since,
-                quarters=_RECORD_QUARTERS if quarters is None else quarters,
+                quarters=RECORD_QUARTERS if quarters is None else quarters,
                 seed=fitting.seed,
                 result=result,
                 record=track,

@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxnow.data.assemble import assemble
 from jaxnow.data.dataset import Dataset
+from jaxnow.data.delivered import delivered
 from jaxnow.data.options import ReadOptions
 from jaxnow.data.readers.objects import as_frames
 from jaxnow.data.schedule import holidays_of
@@ -73,6 +74,7 @@ def load(
         stated = {name: spec.series.get(name, {}) | series_settings(name, series[name]) for name in series}
         spec = replace(spec, series=spec.series | stated)
     catalogs, notes = read_sources(spec.sources)
+    spec = delivered(spec, catalogs, notes)
     names = None if series is None else [series] if isinstance(series, str) else list(series)
     return assemble(spec, catalogs, notes, names)
 

@@ -40,7 +40,7 @@ class Contents(NamedTuple):
 
 def read_sources(sources: Sequence[Source]) -> tuple[list[Catalog], list[str]]:
     """The series of each source, and notes on how they were read."""
-    contents = [_read(source) for source in sources]
+    contents = [_downloads(source) if source.download else _read(source) for source in sources]
     notes = [note for content in contents for note in content.notes]
     legend = {name: entry for content in contents for name, entry in content.legend.items()}
     if legend and not any(content.catalog for content in contents):
@@ -68,6 +68,18 @@ def _described(catalog: Catalog, legend: dict[str, Legend], notes: list[str]) ->
     if absent := [name for name, entry in legend.items() if entry.included and name not in catalog]:
         notes.append(f"In the spec sheet but not in the data: {', '.join(absent)}.")
     return kept
+
+
+def _downloads(source: Source) -> Contents:
+    """Even a single download is a true vintage, so that a second one does not change what was known."""
+    if not any(path.is_file() or any(path.rglob("[!.]*.*")) for path in source.data):
+        return Contents({}, {}, [])
+    contents = _read(source)
+    catalog = {
+        name: replace(raw, vintaged=True) if len(raw.history) and raw.history.days[0] != NOTHING else raw
+        for name, raw in contents.catalog.items()
+    }
+    return contents._replace(catalog=catalog)
 
 
 def _read(source: Source) -> Contents:

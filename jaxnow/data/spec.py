@@ -16,6 +16,7 @@ import pandas as pd
 
 from jaxnow.data.calendar import FREQUENCY_NAMES, day_number, month_of
 from jaxnow.data.components import KINDS, Component
+from jaxnow.data.feeds import Feed
 from jaxnow.data.forms import FORMS
 from jaxnow.data.messages import listing
 from jaxnow.data.options import ReadOptions
@@ -38,7 +39,7 @@ SERIES_KEYS: tuple[str, ...] = (
 SERIES_KEYS += ("unit", "deflator", "seasonal", "cumulative", "form", "scale", "direct")
 _TOP_KEYS: tuple[str, ...] = ("target", "start", "label", "model", "annual", "source", "series", "components")
 _TOP_KEYS += ("unfinished_months", "calendar", "business_days")
-_SOURCE_KEYS = ("path", "select", "recode", "prefix", "fiscal_year_start", "fiscal_year_named_by")
+_SOURCE_KEYS = ("path", "download", "select", "recode", "prefix", "fiscal_year_start", "fiscal_year_named_by")
 _READ_KEYS = ("date_order", "decimal", "encoding", "sheet")
 _FREQUENCIES = {word: code for code, word in FREQUENCY_NAMES.items()} | {"yearly": "A", "y": "A"}
 _FREQUENCIES |= {code.lower(): code for code in FREQUENCY_NAMES}
@@ -55,6 +56,7 @@ class Source:
     recode: Mapping[str, str] = field(default_factory=dict)
     defaults: Settings = field(default_factory=dict)
     prefix: str = ""
+    download: Feed | None = None
 
     @property
     def label(self) -> str:
@@ -181,6 +183,9 @@ def _source(entry: Any, folder: Path, options: ReadOptions) -> Source:
         reading["fiscal_year_start"] = _typed(entry, "fiscal_year_start", int, "a month from 1 to 12")
     if "fiscal_year_named_by" in entry:
         reading["fiscal_year_named_by"] = _typed(entry, "fiscal_year_named_by", str, '"start" or "end"')
+    feed = _feed(entry["download"], paths) if "download" in entry else None
+    # Downloads are true vintages from the first, and would otherwise leave models no earlier date.
+    entry = entry if feed is None else {"replay": True} | entry
     return Source(
         tuple(folder / os.path.expanduser(path.replace("\\", "/")) for path in paths),
         ReadOptions(**vars(options) | reading),
@@ -188,6 +193,25 @@ def _source(entry: Any, folder: Path, options: ReadOptions) -> Source:
         recode,
         checked_settings({k: entry[k] for k in SERIES_KEYS if k in entry}, f"source {paths[0]}"),
         _typed(entry, "prefix", str, "text in quotes") or "",
+        feed,
+    )
+
+
+def _feed(entry: object, paths: tuple[str, ...]) -> Feed:
+    """From a table, or from the words of the command: "fred GDPC1 INDPRO"."""
+    if isinstance(entry, str | list) and (words := entry.split() if isinstance(entry, str) else entry):
+        entry = {"source": words[0], "series": words[1:]}
+    if not isinstance(entry, Mapping) or "source" not in entry:
+        raise DataError('write download as { source = "fred", series = ["GDPC1", "INDPRO"] }.')
+    _check_keys(entry, ("source", "series", "url", "timeout", "optional"), "download")
+    if len(paths) > 1 or re.search(r"[*?]", paths[0]):
+        raise DataError("the path of a source with a download must be one folder.")
+    return Feed(
+        _typed(entry, "source", str, "text in quotes").lower(),
+        _texts(entry, "series", 'a list such as ["GDPC1"]') or (),
+        _typed(entry, "url", str, "an address in quotes"),
+        _positive(entry, "timeout"),
+        bool(_typed(entry, "optional", bool, "true or false")),
     )
 
 

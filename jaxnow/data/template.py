@@ -13,7 +13,7 @@ from jaxnow.data.dataset import Dataset
 from jaxnow.data.inspection import overview
 from jaxnow.data.series import Member
 
-_KEYS = """\
+KEYS = """\
 # A line for each series; delete those that you do not want. Its keys:
 #   transform    level, diff, diff2, log, dlog, dlog2, pct, dpct, yoy or diff_year
 #   lag_days     days from the end of a period to its publication, for a series without vintages
@@ -30,7 +30,7 @@ _KEYS = """\
 
 def spec_text(data: Dataset, paths: Sequence[Path], folder: Path, dialect: Mapping[str, str | None]) -> str:
     """The spec of `data`, which was loaded from `paths`, for a file in `folder`."""
-    places = [_quoted(_relative(path, folder)) for path in paths]
+    places = [toml_value(_relative(path, folder)) for path in paths]
     frame = data.frame
     lines = [
         "# A jaxnow spec. Check it with `jaxnow inspect`; run it with `jaxnow nowcast`.",
@@ -43,9 +43,9 @@ def spec_text(data: Dataset, paths: Sequence[Path], folder: Path, dialect: Mappi
         "# Paths are relative to this file.",
         "[[source]]",
         "path = " + (places[0] if len(places) == 1 else "[\n" + "".join(f"    {p},\n" for p in places) + "]"),
-        *(f"{key} = {_quoted(value)}" for key, value in dialect.items() if value is not None),
+        *(f"{key} = {toml_value(value)}" for key, value in dialect.items() if value is not None),
         "",
-        _KEYS,
+        KEYS,
         "[series]",
         *_series(data),
     ]
@@ -54,10 +54,10 @@ def spec_text(data: Dataset, paths: Sequence[Path], folder: Path, dialect: Mappi
 
 def _target(data: Dataset) -> list[str]:
     if any(member.is_target for member in data.members.values()):
-        return ["# The series to nowcast.", f"target = {_quoted(data.target)}"]
+        return ["# The series to nowcast.", f"target = {toml_value(data.target)}"]
     if not data.quarterly:
         return ["# These files hold no quarterly series. Add one, and name it here.", '# target = "gdp"']
-    return ["# Choose the quarterly series to nowcast.", f"# target = {_quoted(data.quarterly[0])}"]
+    return ["# Choose the quarterly series to nowcast.", f"# target = {toml_value(data.quarterly[0])}"]
 
 
 def _series(data: Dataset) -> Iterator[str]:
@@ -81,10 +81,14 @@ def _series(data: Dataset) -> Iterator[str]:
             remarks.append(f"assumed lag_days = {facts.lag_days}")
         for fault in faults.get(name, ()):
             yield f"# Warning: {fault}"
-        key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _quoted(name)
-        table = ", ".join(f"{setting} = {_quoted(value)}" for setting, value in settings.items())
         remark = re.sub(r"[\x00-\x1f\x7f]", " ", "; ".join(filter(None, remarks)))
-        yield f"{key} = {'{ ' + table + ' }' if table else '{}'}  # {remark}"
+        yield f"{toml_entry(name, settings)}  # {remark}"
+
+
+def toml_entry(name: str, settings: Mapping[str, object]) -> str:
+    key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else toml_value(name)
+    table = ", ".join(f"{setting} = {toml_value(value)}" for setting, value in settings.items())
+    return f"{key} = {'{ ' + table + ' }' if table else '{}'}"
 
 
 def _recognised(member: Member) -> dict[str, str | bool]:
@@ -107,5 +111,5 @@ def _relative(path: Path, folder: Path) -> str:
     return Path(os.path.relpath(place, folder)).as_posix()
 
 
-def _quoted(text: str | bool) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+def toml_value(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

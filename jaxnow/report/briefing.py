@@ -11,10 +11,13 @@ from jaxnow.analysis.backtest import Backtest, BacktestWarning, backtest
 from jaxnow.analysis.backtest.schedule import horizon_of
 from jaxnow.analysis.news import News, news
 from jaxnow.core.model import Model
+from jaxnow.core.track_record import TrackedModel
 from jaxnow.data import Dataset
 from jaxnow.errors import JaxnowError, OptionError
 from jaxnow.registry import parse_model
 from jaxnow.results.result import Result
+
+RECORD_QUARTERS = 12
 
 
 class Briefing(NamedTuple):
@@ -32,7 +35,7 @@ def briefing(
     models: Sequence[str],
     *,
     since: str | None = None,
-    quarters: int = 12,
+    quarters: int = RECORD_QUARTERS,
     seed: int | None = None,
     result: Result | None = None,
     record: Backtest | None = None,
@@ -42,13 +45,12 @@ def briefing(
     A `result` or `record` that is given is not computed again. The news runs from `since`, by
     default a month ago, and the record over the last `quarters` published ones.
     """
-    if quarters < 0:
-        raise OptionError(f"--quarters must be 0 or more, not {quarters}.")
+    require_quarters(quarters)
     parsed = {text: parse_model(text, seed) for text in models}
     if since is not None and data.as_of(since).date >= data.date:
         raise OptionError(f"--from must be before the date of the nowcast, {data.date:%Y-%m-%d}.")
     results = [
-        result if result is not None and text == result.model else _fitted(text, model, data)
+        result if result is not None and text == result.model else fitted(text, model, data)
         for text, model in parsed.items()
     ]
     subject, moved, notes = results[0], None, []
@@ -59,28 +61,38 @@ def briefing(
         if since is not None:
             raise
         notes.append(f"No news since a month ago: {error}")
-    try:
-        if record is None and quarters:
-            record = _record(data, parsed, subject, quarters)
-    except JaxnowError as error:
-        notes.append(f"No track record: {error}")
+    if record is None:
+        record, why_not = track_record(data, parsed, subject, quarters)
+        notes += why_not
     subject = dataclasses.replace(subject, notes=(*subject.notes, *notes))
     return Briefing(subject, data, moved, record, results[1:])
 
 
-def _fitted(text: str, model: Model, data: Dataset) -> Result:
+def require_quarters(quarters: int) -> None:
+    if quarters < 0:
+        raise OptionError(f"--quarters must be 0 or more, not {quarters}.")
+
+
+def fitted(text: str, model: Model, data: Dataset) -> Result:
     return dataclasses.replace(model.fit(data), model=text)
 
 
-def _record(data: Dataset, models: dict[str, Model], result: Result, quarters: int) -> Backtest:
-    """At today's day and horizon, so that the record is that of forecasts like today's."""
-    last = result.history.index[-1]
-    with warnings.catch_warnings(action="ignore", category=BacktestWarning):
-        return backtest(
-            data,
-            models | {"ar": models.get("ar", "ar")},
-            last - (quarters - 1),
-            last,
-            days=31 if data.date.is_month_end else data.date.day,
-            horizons=horizon_of(data.date, result.nowcast_period),
-        )
+def track_record(
+    data: Dataset, models: dict[str, Model], result: Result, quarters: int
+) -> tuple[Backtest | None, list[str]]:
+    """Forecasts like today's, or a note on why there are none: at today's horizon, and on today's day.
+
+    A `history_day` of the first model fixes the day, so that the mornings of a month share their fits.
+    """
+    if not quarters:
+        return None, []
+    last, lead = result.history.index[-1], next(iter(models.values()))
+    day = 31 if data.date.is_month_end else data.date.day
+    if isinstance(lead, TrackedModel) and isinstance(lead.history_day, int):
+        day = lead.history_day
+    entered, horizon = models | {"ar": models.get("ar", "ar")}, horizon_of(data.date, result.nowcast_period)
+    try:
+        with warnings.catch_warnings(action="ignore", category=BacktestWarning):
+            return backtest(data, entered, last - (quarters - 1), last, days=day, horizons=horizon), []
+    except JaxnowError as error:
+        return None, [f"No track record: {error}"]

@@ -61,6 +61,7 @@ class Report:
     sheets: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    summary: str = ""
 
     def add(self, title: str, *blocks: Any) -> None:
         """A section of the blocks that are not None, if there are any."""

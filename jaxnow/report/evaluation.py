@@ -19,6 +19,7 @@ from jaxnow.results.summary import decimals
 _ROWS_UNFOLDED = 48
 _FAILURES_SHOWN = 50
 _CONFIDENCE = 0.9
+_NO_SCORES = "No {} has both an outcome and a forecast by every model."
 _TEST_HEADINGS = {
     "model": "Model",
     "horizon": "Horizon",
@@ -50,10 +51,7 @@ def backtest_report(backtest: Backtest) -> Report:
     scores = report.sheets["scores"] = _scores(backtest)
     report.sheets["forecasts"] = backtest.forecasts
     if scores.empty:
-        report.add(
-            "Model comparison",
-            f"No {backtest.calendar.noun} has both an outcome and a forecast by every model.",
-        )
+        report.add("Model comparison", _NO_SCORES.format(backtest.calendar.noun))
     else:
         slot = choose_slot(backtest)
         report.headline = _headline(backtest, scores, slot)
@@ -76,9 +74,7 @@ def add_track_record(report: Report, backtest: Backtest, result: Result) -> None
     )
     scores = _scores(backtest)
     if scores.empty:
-        report.add(
-            "Track record", f"No {backtest.calendar.noun} has both an outcome and a forecast by every model."
-        )
+        report.add("Track record", _NO_SCORES.format(backtest.calendar.noun))
         return
     model = result.model if result.model in backtest.models else None
     rows = backtest.select(models=[model or backtest.leading_model])
@@ -86,7 +82,8 @@ def add_track_record(report: Report, backtest: Backtest, result: Result) -> None
     slot = choose_slot(backtest, model, min(rows["horizon"], key=lambda horizon: abs(horizon - today)))
     report.add(
         "Track record",
-        f"{backtest.title}, against {backtest.outcome_name}, with the data known at each date. "
+        f"Forecasts of {backtest.settings['start']} to {backtest.settings['end']}, made on day "
+        f"{slot.day} of the month with the data known then, against {backtest.outcome_name}. "
         f"Today's horizon is {today}: the months from now to the {result.calendar.noun}'s last month.",
         plots.track(backtest, slot),
         _score_table(backtest, scores, "Scores"),

@@ -5,32 +5,58 @@ import pandas as pd
 
 from jaxnow.data import Dataset
 from jaxnow.data.calendar import FREQUENCY_NAMES, Calendar
+from jaxnow.data.messages import listing
 from jaxnow.report.content import HeatMap, Report, Table, as_text, headed
+from jaxnow.report.wording import Wording, spelled_date, spelled_period
 
 _MONTHS_SHOWN = 12
-_ROWS_UNFOLDED = 30
+_ROWS_UNFOLDED = 40
+_DAYS_AHEAD = 35
+_TITLES_A_DAY = 8
 _NORMAL_QUARTILE_RANGE = 1.349
 
 
-def add_indicators(report: Report, data: Dataset) -> None:
+def add_coming(report: Report, data: Dataset, wording: Wording) -> None:
+    """A row a day, for five weeks and for the target's own release."""
+    coming = data.next_releases()
+    soon = coming[
+        (coming["date"] <= data.date + pd.Timedelta(days=_DAYS_AHEAD)) | (coming["series"] == data.target)
+    ]
+    rows, marked = [], []
+    for date, due in soon.groupby("date"):
+        titles: dict[str, list[str]] = {}
+        for row in due.itertuples():
+            titles.setdefault(spelled_period(row.period), []).append(wording.title(row.series))
+        marked += [len(rows)] * bool((due["series"] == data.target).any())
+        listed = "; ".join(f"{listing(names, _TITLES_A_DAY)} ({period})" for period, names in titles.items())
+        rows.append((spelled_date(date).replace(" ", "\xa0"), listed))
+    if rows:
+        report.add(
+            "Releases to come",
+            "The dates are estimated from each series' past delays. An overdue series is put at tomorrow.",
+            Table(pd.DataFrame(rows, columns=["About", "Series"]), text_columns=2, marked=marked),
+        )
+        report.sheets["releases to come"] = coming.assign(title=coming["series"].map(wording.title))
+
+
+def add_indicators(report: Report, data: Dataset, wording: Wording) -> None:
     names = _by_group(data)
     heat, published = _heat_map(data, names), availability(data, names)
+    published = published.assign(title=[*map(wording.title, names)], unit=[wording.units[n] for n in names])
     report.add(
         "Indicator heat map",
         "Each series' recent values after its transformation, in standard deviations from its median: "
         "blue above, orange below. Hatched cells are not yet published.",
-        heat,
+        HeatMap(*(table.rename(index=wording.title) for table in heat)),
     )
-    awaited = published["next_release"].dropna()
-    shown = published[
-        ["series", "latest", "value", "next_release", "first", "frequency", "transform", "group"]
-    ]
+    shown = published.rename(columns={"title": "series", "series": "name"})
+    shown["name"] = shown["name"].where(shown["name"] != shown["series"])
+    shown = shown[["series", "unit", "value", "latest", "next_release", "first", "group", "name"]]
     shown = headed(as_text(shown.dropna(axis=1, how="all")))
     report.add(
         "Data availability",
-        f"{len(names)} series as known on {data.date:%Y-%m-%d}. Coming dates are estimated from past delays."
-        + (f" The next release is due on {awaited.min():%Y-%m-%d}." if len(awaited) else ""),
-        Table(shown, "Series by series", folded=len(names) > _ROWS_UNFOLDED),
+        f"{len(names)} series as known on {data.date:%Y-%m-%d}. Coming dates are estimated from past delays.",
+        Table(shown, "Series by series", 2, folded=len(names) > _ROWS_UNFOLDED),
     )
     report.sheets["availability"] = published
     report.sheets["indicators"] = heat.values.rename_axis("series")

@@ -16,9 +16,13 @@ from jaxnow.files import digest
 from jaxnow.models.baselines import AR, Mean
 from jaxnow.report.content import Fact, Report, Table, as_text, cell_text, facts_table, headed
 from jaxnow.report.evaluation import add_track_record
-from jaxnow.report.indicators import add_indicators
+from jaxnow.report.indicators import add_coming, add_indicators
 from jaxnow.report.plots.catalogue import available
 from jaxnow.report.plots.news import waterfall
+from jaxnow.report.plots.titles import with_titles
+from jaxnow.report.published import Published, add_published
+from jaxnow.report.sentences import sentences
+from jaxnow.report.wording import Wording
 from jaxnow.results.result import Predictive, Result, forecast_table
 from jaxnow.results.summary import result_decimals, shown_tables
 from jaxnow.results.units import annualised, is_growth
@@ -38,7 +42,9 @@ _SUBJECT = {
     "details",
     "notes",
 }
-_IMPACT_COLUMNS = ["series", "kind", "period", "actual", "expected", "weight", "impact"]
+_IMPACT_COLUMNS = ["series", "kind", "period", "unit", "actual", "expected", "weight", "impact"]
+_OF_THE_OUTLOOK = ("fan", "contributions")
+_NOT_BY_SERIES = ("members", "without_groups")
 _CAPTIONS = {"members": "Members and their weights for {period}"}
 
 
@@ -47,53 +53,70 @@ def subject_of(result: Result) -> str:
 
 
 def nowcast_report(
-    result: Result, data: Dataset | None, news: News | None, backtest: Backtest | None, rivals: list[Result]
+    result: Result,
+    data: Dataset | None,
+    news: News | None,
+    backtest: Backtest | None,
+    rivals: list[Result],
+    published: Published | None,
 ) -> Report:
-    report = Report(
-        f"Nowcast of {result.target}, {result.nowcast_period}",
-        f"As of {result.as_of:%Y-%m-%d}, by {result.model}. In {result.units}.",
-        result.label,
-        subject_of(result),
-        _headline(result, news),
-        notes=list(result.notes),
-        warnings=list(result.warnings),
-    )
     for part in (data, backtest, *rivals):
         if part is not None and part.target != result.target:
             raise DataError(f"The nowcast is of {result.target}, so its report cannot use {part.target}.")
     if data is not None and data.date != result.as_of:
         data = data.as_of(result.as_of)
+    wording = Wording.of(result, data)
+    report = Report(
+        f"Nowcast of {wording.title(result.target)}, {result.nowcast_period}",
+        f"As of {result.as_of:%Y-%m-%d}, by {result.model}. In {result.units}.",
+        result.label,
+        subject_of(result),
+        _headline(result, news, wording),
+        notes=list(result.notes),
+        warnings=list(result.warnings),
+        summary=sentences(result, news, wording),
+    )
     plots = available(result)
-    fan = plots.pop("fan").draw(result)
-    fan.suptitle("Fan chart")
-    chain_plots = [plot for plot in plots.values() if plot.draw.__module__.endswith(".chains")]
+    figures = {
+        kind: with_titles(plot.draw(result), wording.titles, result.target) for kind, plot in plots.items()
+    }
+    figures["fan"].suptitle("Fan chart")
+    of_chains = [
+        figures.pop(kind) for kind, plot in plots.items() if plot.draw.__module__.endswith(".chains")
+    ]
 
-    _add_outlook(report, result, fan)
+    _add_outlook(report, result, wording, [figures.pop(kind) for kind in _OF_THE_OUTLOOK if kind in figures])
     if news is not None:
-        _add_news(report, news, result_decimals(result))
+        _add_news(report, news, wording, result.units, result_decimals(result))
+    if published is not None:
+        add_published(report, published, result, data)
     if data is not None:
-        add_indicators(report, data)
-    _add_comparison(report, result, [*rivals, *_baselines(data, [result, *rivals])])
+        add_coming(report, data, wording)
+        add_indicators(report, data, wording)
+    _add_comparison(report, result, wording, [*rivals, *_baselines(data, [result, *rivals])])
     if backtest is not None:
         add_track_record(report, backtest, result)
-    if absent := [
-        name for name, part in (("news waterfall", news), ("track record", backtest)) if part is None
-    ]:
+    absent = [name for name, part in (("news waterfall", news), ("track record", backtest)) if part is None]
+    if absent and published is None:
         report.notes.append(f"The command jaxnow report can add a {' and a '.join(absent)} to this page.")
-    report.add("Inside the model", *(plot.draw(result) for plot in plots.values() if plot not in chain_plots))
-    _add_diagnostics(report, result, [plot.draw(result) for plot in chain_plots])
+    report.add("Inside the model", *figures.values())
+    _add_diagnostics(report, result, of_chains)
     report.sheets["published"] = result.history.rename_axis("period").to_frame("value")
     for name, table in result.tables.items():
         report.sheets[f"model {name}" if name in report.sheets else name] = table
     return report
 
 
-def _headline(result: Result, news: News | None) -> list[Fact]:
+def _headline(result: Result, news: News | None, wording: Wording) -> list[Fact]:
     period, row = result.nowcast_period, result.forecasts.loc[result.nowcast_period]
     growth = is_growth(result.transform)
     percent, digits = "%" if growth else "", result_decimals(result)
     facts = [
-        Fact(f"{result.target} in {period}", f"{cell_text(row['mean'], digits)}{percent}", _band(row, digits))
+        Fact(
+            f"{wording.title(result.target)} in {period}",
+            f"{cell_text(row['mean'], digits)}{percent}",
+            _band(row, digits),
+        )
     ]
     if growth:
         yearly = annualised(row, result.transform, result.calendar)
@@ -117,7 +140,7 @@ def _band(row: pd.Series, digits: int) -> str:
     return f"90%: {cell_text(row['q05'], digits)} to {cell_text(row['q95'], digits)}"
 
 
-def _add_outlook(report: Report, result: Result, fan: Figure) -> None:
+def _add_outlook(report: Report, result: Result, wording: Wording, figures: list[Figure]) -> None:
     sheet, digits = result.forecasts, result_decimals(result)
     sheet.insert(0, "kind", [result.kind(period) for period in sheet.index])
     shown = pd.DataFrame(
@@ -144,38 +167,50 @@ def _add_outlook(report: Report, result: Result, fan: Figure) -> None:
     report.add(
         "Outlook",
         f"A scenario, which assumes {'; '.join(conditions)}." if conditions else None,
-        fan,
+        figures[0],
         Table(
             as_text(shown, digits), text_columns=2, marked=[list(sheet.index).index(result.nowcast_period)]
         ),
-        *(table for name, table in _shown(result).items() if name != "members"),
+        *figures[1:],
+        *(table for name, table in _shown(result, wording).items() if name != "members"),
         _means(
-            result.others, "Series", "Other series, means", digits, folded=len(result.others) > _ROWS_SHOWN
+            {wording.title(name): part for name, part in result.others.items()},
+            "Series",
+            "Other series, means",
+            digits,
+            folded=len(result.others) > _ROWS_SHOWN,
         ),
     )
     if result.others:
         report.sheets["other series"] = _stacked(result.others, "series")
 
 
-def _add_news(report: Report, news: News, digits: int) -> None:
+def _add_news(report: Report, news: News, wording: Wording, units: str, digits: int) -> None:
     impacts = news.impacts
     largest = impacts.iloc[impacts["impact"].abs().to_numpy().argsort(kind="stable")[::-1][:_IMPACTS_SHOWN]]
+    largest = largest.assign(
+        unit=largest["series"].map(wording.units).where(largest["actual"].notna()),
+        series=largest["series"].map(wording.title),
+    )
     report.add(
         "News",
         f"The forecast of {news.period} went from {news.old:z.{digits}f} on {news.old_date:%Y-%m-%d} "
         f"to {news.new:z.{digits}f} on {news.new_date:%Y-%m-%d}. {news.method}",
-        waterfall(news),
+        with_titles(waterfall(news, units), wording.titles, news.target),
         Table(
             headed(as_text(largest[_IMPACT_COLUMNS].dropna(axis=1, how="all"), digits + 1)),
             "The largest impacts",
-            3,
+            2 + int(largest[["period", "unit"]].notna().any().sum()),
             folded=True,
         ),
     )
     report.sheets["news"] = impacts
     if len(by_part := news.by_part()):
         caption = "The change in each part's contribution"
-        report.add("News by part", Table(headed(as_text(by_part.reset_index(), digits + 1)), caption))
+        report.add(
+            "News by part",
+            Table(headed(as_text(by_part.rename(index=wording.title).reset_index(), digits + 1)), caption),
+        )
         report.sheets["news by part"] = by_part
     report.notes += [f"News: {note}" for note in news.notes if note not in report.notes]
 
@@ -189,7 +224,7 @@ def _baselines(data: Dataset | None, shown: list[Result]) -> list[Result]:
     return found
 
 
-def _add_comparison(report: Report, result: Result, rivals: list[Result]) -> None:
+def _add_comparison(report: Report, result: Result, wording: Wording, rivals: list[Result]) -> None:
     models = {result.model: result.predictive}
     models |= {f"{result.model}/{name}": part for name, part in result.variants.items()}
     for rival in rivals:
@@ -198,7 +233,7 @@ def _add_comparison(report: Report, result: Result, rivals: list[Result]) -> Non
         table = _means(
             models, "Model", f"Means by {result.calendar.noun}", result_decimals(result), marked=[0]
         )
-        report.add("Model comparison", table, _shown(result).get("members"))
+        report.add("Model comparison", table, _shown(result, wording).get("members"))
         report.sheets["comparison"] = _stacked(models, "model")
 
 
@@ -221,11 +256,18 @@ def _stacked(rows: Mapping[str, Predictive], name: str) -> pd.DataFrame:
     return pd.concat({key: forecast_table(part) for key, part in rows.items() if part}, names=[name])
 
 
-def _shown(result: Result) -> dict[str, Table]:
+def _shown(result: Result, wording: Wording) -> dict[str, Table]:
     digits = result_decimals(result)
+
+    def cells(name: str, table: pd.DataFrame) -> pd.DataFrame:
+        titles = {} if name in _NOT_BY_SERIES else wording.titles
+        shown = as_text(table.rename(index=titles).reset_index(), digits)
+        headings = zip(shown, headed(shown), strict=True)
+        return shown.set_axis([titles.get(column, heading) for column, heading in headings], axis=1)
+
     return {
         name: Table(
-            headed(as_text(table.reset_index(), digits)),
+            cells(name, table),
             _CAPTIONS.get(name, title).format(period=result.nowcast_period),
         )
         for name, (title, table) in shown_tables(result).items()

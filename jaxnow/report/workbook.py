@@ -27,6 +27,7 @@ def write_workbook(report: Report, sheets: dict[str, pd.DataFrame], path: Path) 
     about = [
         ("Report", report.title),
         ("About", report.subtitle),
+        *([("Summary", report.summary)] if report.summary else []),
         *([("Data", report.label)] if report.label else []),
         *((fact.name, f"{fact.value}  {fact.remark}".strip()) for fact in report.headline),
         *(("Warning", warning) for warning in report.warnings),

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxnow.analysis.backtest import Backtest
     from jaxnow.analysis.news import News
     from jaxnow.data import Dataset
+    from jaxnow.report.published import Published
     from jaxnow.results.result import Result
 
 PAGE, WORKBOOK, TABLES, INDEX = "report.html", "report.xlsx", "tables", "index.csv"
@@ -29,6 +30,7 @@ def write_report(
     news: "News | None" = None,
     backtest: "Backtest | None" = None,
     rivals: Iterable["Result"] = (),
+    published: "Published | None" = None,
 ) -> Path:
     """Write `report.html`, `report.xlsx` and CSV files about a result or a backtest.
 
@@ -39,6 +41,7 @@ def write_report(
         news: from `jaxnow.news`, for the waterfall.
         backtest: the track record.
         rivals: results of other models, to compare with.
+        published: the record of `update`, for the path of the nowcast through the period.
     """
     # Late, so that a plot alone does not load the template engine and the backtest.
     from jaxnow.analysis.backtest import Backtest
@@ -52,7 +55,7 @@ def write_report(
     if isinstance(subject, Backtest):
         report = backtest_report(subject)
     elif isinstance(subject, Result):
-        report = nowcast_report(subject, data, news, backtest, list(rivals))
+        report = nowcast_report(subject, data, news, backtest, list(rivals), published)
     else:
         raise OptionError(f"A report is about a result or a backtest, not a {type(subject).__name__}.")
     page = render(report)

@@ -10,10 +10,11 @@ from urllib.parse import urlsplit
 from jaxnow.data.download import fred, fred_panels, sdmx_services
 from jaxnow.data.download.store import Download
 from jaxnow.data.download.web import DownloadError
+from jaxnow.data.feeds import Feed
 from jaxnow.errors import OptionError, nearest
 from jaxnow.files import StrPath
 
-__all__ = ["SOURCES", "Download", "DownloadError", "download"]
+__all__ = ["SOURCES", "Download", "DownloadError", "download", "refresh"]
 
 SOURCES = (*fred_panels.PANELS, "fred", "alfred", *sdmx_services.SERVICES)
 # Its hosts answer at once or, to a client that they dislike, not at all.
@@ -35,12 +36,22 @@ def download(
     service's address with a mirror's. `timeout` is the wait for an answer in seconds: by default 60,
     or 20 at the St. Louis Fed. A series that fails is listed in the result's `failures`.
     """
-    source = source.lower()
-    names = list(dict.fromkeys([series] if isinstance(series, str) else series))
+    feed = Feed(source.lower(), (series,) if isinstance(series, str) else tuple(series), url, timeout)
+    return _fetched(feed, Download(Path(os.path.expanduser(out), feed.source)), vintages)
+
+
+def refresh(feed: Feed, folder: Path) -> Download:
+    """Fetch a spec's `download` into its folder, and keep only what has changed."""
+    if folder.exists() and not folder.is_dir():
+        raise OptionError(f"The path of a source with a download must be a folder, and {folder} is a file.")
+    return _fetched(feed, Download(folder, only_new=True, optional=feed.optional), None)
+
+
+def _fetched(feed: Feed, result: Download, vintages: str | None) -> Download:
+    source, names, url, timeout = feed.source, list(dict.fromkeys(feed.series)), feed.url, feed.timeout
     if timeout is None:
         timeout = 60.0 if source in sdmx_services.SERVICES else _ST_LOUIS_TIMEOUT
     _check(source, names, vintages, url, timeout)
-    result = Download(Path(os.path.expanduser(out), source))
     url = url and url.rstrip("/")
     if source in fred_panels.PANELS:
         fred_panels.download(result, source, vintages, url, timeout)

@@ -11,7 +11,7 @@ from typing import Any
 
 from jaxnow.data.download import store
 from jaxnow.data.download.store import Download
-from jaxnow.data.download.web import DownloadError, ServiceError, Web, connect
+from jaxnow.data.download.web import DownloadError, NoSeriesError, ServiceError, Web, connect
 from jaxnow.errors import OptionError
 
 ADDRESS = "https://api.stlouisfed.org/fred"
@@ -108,7 +108,7 @@ class _Api:
             raise ServiceError(f"FRED refuses the key in {KEY_VARIABLE}: {message}")
         if "not exist in ALFRED" in message:
             raise DownloadError("ALFRED has no vintages of it. Try the source fred.")
-        raise DownloadError(f"FRED says: {message}")
+        raise (NoSeriesError if "does not exist" in message else DownloadError)(f"FRED says: {message}")
 
 
 def _current(api: _Api, name: str, result: Download) -> None:

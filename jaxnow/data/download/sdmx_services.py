@@ -5,6 +5,7 @@ sdmx1 writes the queries and reads the messages. They travel through `Web`, for 
 
 from __future__ import annotations
 
+import functools
 import gzip
 import html
 import io
@@ -15,7 +16,7 @@ from xml.etree import ElementTree
 
 from jaxnow.data.download import store
 from jaxnow.data.download.store import Download
-from jaxnow.data.download.web import DownloadError, Reply, ServiceError, Web, connect
+from jaxnow.data.download.web import DownloadError, NoSeriesError, Reply, ServiceError, Web, connect
 from jaxnow.data.messages import listing
 from jaxnow.data.readers import limits
 from jaxnow.data.readers.labels import HALF_YEARS, is_half_year
@@ -47,26 +48,30 @@ def download(result: Download, source: str, names: Sequence[str], url: str | Non
     service = SERVICES[source]
     queries = {name: _flow_and_key(name, service) for name in names}
     client = sdmx.Client(service.agency)
+    address = url or client.source.url
+    order_of = functools.cache(lambda flow: _structure_order(web, address, flow))
+
+    def query_of(name: str) -> str:
+        return ".".join(queries[name]).rstrip(".")
 
     def fetch(name: str) -> None:
         flow, key = queries[name]
         request: Any = client.get("data", flow, key=key or None, dry_run=True)
-        address = url or client.source.url
         reply = web.get(address + request.url.removeprefix(client.source.url), accept=service.accept)
         if re.search(rb"<(\w+:)?queued>", reply.content[:2000]):
             reply = _await_extraction(web, address, reply)
         found = _series(_content(reply))
         # Eurostat lists a series' dimensions in another order than its keys have.
-        order = _structure_order(web, address, flow) if source == "eurostat" and found else None
+        order = order_of(flow) if source == "eurostat" and found else None
         rows = [
             (".".join([flow, *_in_key_order(codes, order, key)]), period, value)
             for codes, observations in found
             for period, value in observations
         ]
-        store.keep_todays_vintage(result, f"{flow}.{key}".rstrip("."), _without_half_years(rows, result))
+        store.keep_todays_vintage(result, query_of(name), _without_half_years(rows, result))
 
     with connect(timeout) as web:
-        store.each(result, names, fetch)
+        store.each(result, names, fetch, query_of)
 
 
 def _flow_and_key(name: str, service: _Service) -> tuple[str, str]:
@@ -110,7 +115,9 @@ def _content(reply: Reply) -> bytes:
         404: "no series matches. Check the dataflow and the key",
         413: "too much data for one request. Narrow the key",
     }.get(reply.status, f"the service answered with HTTP status {reply.status}")
-    raise DownloadError(f"{meaning}." + (f" It says: {said}" if said else ""))
+    # Eurostat refuses with 400 a code that its dataflow lacks, such as a country that does not report.
+    absent = reply.status == 404 or (reply.status == 400 and "INVALID_QUERY_DIMENSION_VALUE" in said)
+    raise (NoSeriesError if absent else DownloadError)(f"{meaning}." + (f" It says: {said}" if said else ""))
 
 
 def _structure_order(web: Web, address: str, flow: str) -> list[str] | None:
@@ -185,7 +192,8 @@ def _series(content: bytes) -> list[tuple[dict[str, str], list[tuple[str, str]]]
     except Exception:  # The parser has no error class of its own.
         rows = None
     if not rows and (said := _element("faultstring", content) or _element("Text", content)):
-        raise DownloadError(f"the service sent no data. It says: {said}")
+        absent = re.search("no.results", said, re.IGNORECASE)
+        raise (NoSeriesError if absent else DownloadError)(f"the service sent no data. It says: {said}")
     if rows is None:
         raise DownloadError("the answer is not a complete SDMX data message.")
     return rows

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import csv
 import datetime as dt
+import glob
 import io
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from jaxnow.data.download.web import DownloadError, ServerError, ServiceError
+from jaxnow.data.download.web import DownloadError, NoSeriesError, ServerError, ServiceError
 from jaxnow.data.messages import listing
 from jaxnow.data.options import ReadOptions
 from jaxnow.data.readers.files import read_file
@@ -25,20 +26,32 @@ _OUTAGES_IN_A_ROW = 3
 
 @dataclass
 class Download:
-    """What a download wrote, and what it could not fetch."""
+    """What a download wrote, and what it could not fetch.
+
+    Attributes:
+        only_new: whether a file is left out that merely repeats the one before it.
+        optional: whether a query that has never had data is left out of `failures`.
+    """
 
     folder: Path
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    only_new: bool = False
+    optional: bool = False
 
 
 def today() -> dt.date:
     return dt.date.today()
 
 
-def each(result: Download, names: Sequence[str], fetch: Callable[[str], None]) -> None:
-    """Fetch every name. One that fails does not stop the rest, unless the service itself has failed."""
+def each(
+    result: Download, names: Sequence[str], fetch: Callable[[str], None], query_of: Callable[[str], str] = str
+) -> None:
+    """Fetch every name. One that fails does not stop the rest, unless the service itself has failed.
+
+    `query_of` spells a name as its files have it.
+    """
     outages = 0
     with progress("Downloading", len(names)) as advance:
         for position, name in enumerate(names):
@@ -51,7 +64,9 @@ def each(result: Download, names: Sequence[str], fetch: Callable[[str], None]) -
                 if isinstance(error, ServiceError) or outages == _OUTAGES_IN_A_ROW:
                     result.failures.append(f"{listing(names[position:])}: {error}")
                     return
-                result.failures.append(f"{name}: {error}")
+                unpublished = isinstance(error, NoSeriesError) and not _newest(result, _stem(query_of(name)))
+                if not (result.optional and unpublished):
+                    result.failures.append(f"{name}: {error}")
             advance(1)
 
 
@@ -64,7 +79,32 @@ def read_back(name: str, content: bytes) -> list[Found]:
     return series
 
 
+def _stem(query: str) -> str:
+    stem = re.sub(r"[^\w.+-]", "_", query)
+    if stem != query or len(stem) > _LONGEST_STEM:
+        return f"{stem[:_LONGEST_STEM]}-{digest(query)[:8]}"
+    return stem
+
+
+def _newest(result: Download, stem: str) -> Path | None:
+    """A query's latest file: a dated vintage, or the one that holds them all."""
+    dated = result.folder.glob(f"{glob.escape(stem)}_[12][0-9][0-9][0-9]-??-??.csv")
+    return max([*dated, *result.folder.glob(f"{glob.escape(stem)}.csv")], default=None)
+
+
+def _repeats(result: Download, name: str, content: bytes) -> bool:
+    """Whether the latest file of the query holds the same, but for the day of its download."""
+    stem = name.removesuffix(".csv").removesuffix(f"_{today()}")
+    if (held := _newest(result, stem)) is None:
+        return False
+    if day := held.stem.removeprefix(stem).removeprefix("_"):
+        content = content.replace(f",{today()}\n".encode(), f",{day}\n".encode())
+    return held.read_bytes() == content
+
+
 def keep(result: Download, name: str, content: bytes) -> None:
+    if result.only_new and _repeats(result, name, content):
+        return
     with atomic_path(result.folder / name) as partial:
         partial.write_bytes(content)
     result.files.append(result.folder / name)
@@ -79,11 +119,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
 def keep_todays_vintage(result: Download, query: str, observations: Sequence[tuple[str, str, str]]) -> None:
     """Keep (series, period, value) rows, dated inside the file too so that renaming it does no harm."""
     if not observations:
-        raise DownloadError("the service has no observations for it.")
-    day = today().isoformat()
-    stem = re.sub(r"[^\w.+-]", "_", query)
-    if stem != query or len(stem) > _LONGEST_STEM:
-        stem = f"{stem[:_LONGEST_STEM]}-{digest(query)[:8]}"
+        raise NoSeriesError("the service has no observations for it.")
+    day, stem = today().isoformat(), _stem(query)
     content = table(("series", "period", "value", "release_date"), ((*row, day) for row in observations))
     read_back(f"{stem}_{day}.csv", content)
     keep(result, f"{stem}_{day}.csv", content)

@@ -32,6 +32,10 @@ class DownloadError(JaxnowError):
     """A service did not deliver what was asked for."""
 
 
+class NoSeriesError(DownloadError):
+    """A service works, and has no such series."""
+
+
 class ServiceError(DownloadError):
     """A service is out of reach or refuses this user, so further requests are pointless."""
 

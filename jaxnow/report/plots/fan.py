@@ -37,7 +37,7 @@ def draw_fan(axes: Any, history: pd.Series, predictive: Predictive) -> None:
 
 def fan(result: Result) -> Figure:
     figure, axes = new_figure(
-        f"{result.target} as of {result.as_of:%Y-%m-%d}, by {result.model}", result.label
+        f"{result.title or result.target} as of {result.as_of:%Y-%m-%d}, by {result.model}", result.label
     )
     draw_fan(axes, result.history, result.predictive)
     period = result.nowcast_period
@@ -60,7 +60,9 @@ def fan(result: Result) -> Figure:
 
 def monthly(result: Result) -> Figure:
     table = result.tables["monthly"].iloc[-_MONTHS_SHOWN:]
-    figure, axes = new_figure(f"{result.target} by month, as of {result.as_of:%Y-%m-%d}", result.label)
+    figure, axes = new_figure(
+        f"{result.title or result.target} by month, as of {result.as_of:%Y-%m-%d}", result.label
+    )
     months, reach = dates(table.index), 1.645 * table["sd"]
     axes.plot(months, table["mean"], color=BLUE, label="Mean")
     axes.fill_between(

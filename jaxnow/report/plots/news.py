@@ -12,7 +12,7 @@ _BARS = 12
 _SERIES_COLOURED = 6
 
 
-def waterfall(news: News) -> Figure:
+def waterfall(news: News, units: str = "") -> Figure:
     impacts = news.impacts
     own = impacts["series"] != ALL_SERIES
     names = impacts["series"].where(impacts["kind"] == "release", impacts["series"] + ", revised")
@@ -40,6 +40,7 @@ def waterfall(news: News) -> Figure:
     room = max(np.ptp(edges), 10.0**-n)
     axes.set(xlim=(edges.min() - 0.05 * room, edges.max() + 0.15 * room), ylim=(len(bars) + 1.7, -0.7))
     axes.grid(False, axis="y")
+    axes.set_xlabel(literal(units.partition(" (")[0]), fontsize=9)
     return figure
 
 

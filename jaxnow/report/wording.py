@@ -1,0 +1,60 @@
+"""What a reader sees in place of the series' names and transformations."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from jaxnow.data import Dataset
+from jaxnow.data.calendar import Calendar
+from jaxnow.results.result import Result
+from jaxnow.results.units import units
+
+_DIFFERENCES = ("diff", "diff2", "diff_year")
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Titles, which are distinct, and the units of the transformed values, by the series' names."""
+
+    titles: Mapping[str, str]
+    units: Mapping[str, str]
+
+    @classmethod
+    def of(cls, result: Result, data: Dataset | None) -> "Wording":
+        titles = {**result.details.get("titles", {}), result.target: result.title or result.target}
+        if data is None:
+            return cls(_distinct(titles), {})
+        titles |= {name: data.title(name) for name in data.names}
+        return cls(_distinct(titles), {name: _unit(data, name) for name in data.names})
+
+    def title(self, name: object) -> str:
+        return self.titles.get(str(name), str(name))
+
+
+def _distinct(titles: Mapping[str, str]) -> dict[str, str]:
+    counts = Counter(titles.values())
+    return {
+        name: title if counts[title] == 1 or title == name else f"{title} ({name})"
+        for name, title in titles.items()
+    }
+
+
+def _unit(data: Dataset, name: str) -> str:
+    info = data.info[name]
+    # The definition of log growth is given once, under the page's title.
+    words = data.unit(name) or re.sub(r" \(100 ×.*\)", "", units(info.transform, Calendar(info.frequency)))
+    if info.unit and info.transform in _DIFFERENCES:
+        return f"{words}, {'percentage points' if info.unit in ('%', 'percent') else info.unit}"
+    return words
+
+
+def spelled_date(date: pd.Timestamp) -> str:
+    return f"{date.day} {date.month_name()} {date.year}"
+
+
+def spelled_period(period: pd.Period) -> str:
+    """Months by name; quarters and years as they print."""
+    return f"{period.start_time.month_name()} {period.year}" if period.freqstr == "M" else str(period)
