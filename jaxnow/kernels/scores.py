@@ -1,4 +1,4 @@
-"""Proper scores of predictive distributions (Gneiting and Raftery, 2007).
+"""Proper scores of predictive distributions (Gneiting and Raftery, 2007). Lower is better.
 
 Each works on JAX arrays, and on NumPy's without loading JAX, which is how saved results are scored.
 """
@@ -39,7 +39,7 @@ def _mean_absolute(mean: Any, variance: Any) -> Any:
 def normal_crps(
     outcome: Float[Array, " *batch"], mean: Float[Array, " *batch"], sd: Float[Array, " *batch"]
 ) -> Float[Array, " *batch"]:
-    """The continuous ranked probability score of N(mean, sd²); lower is better.
+    """The continuous ranked probability score of N(mean, sd²).
 
     It is sd (z (2 Φ(z) - 1) + 2 φ(z) - 1 / √π), with z = (outcome - mean) / sd.
     """
@@ -85,9 +85,9 @@ def sample_crps(
 def normal_log_score(
     outcome: Float[Array, " *batch"], mean: Float[Array, " *batch"], sd: Float[Array, " *batch"]
 ) -> Float[Array, " *batch"]:
-    """The log density of N(mean, sd²) at the outcome, -(z² + log 2π) / 2 - log sd; higher is better."""
+    """Minus the log density of N(mean, sd²) at the outcome: (z² + log 2π) / 2 + log sd."""
     xp, _ = _libraries(outcome, mean, sd)
-    return -(((outcome - mean) / sd) ** 2 + math.log(2 * math.pi)) / 2 - xp.log(sd)
+    return (((outcome - mean) / sd) ** 2 + math.log(2 * math.pi)) / 2 + xp.log(sd)
 
 
 def mixture_log_score(
@@ -96,7 +96,7 @@ def mixture_log_score(
     sds: Float[Array, "*batch components"],
     weights: Float[Array, "*batch components"],
 ) -> Float[Array, " *batch"]:
-    """The log density of a mixture of normals at the outcome, log Σ_i w_i φ((outcome - m_i) / s_i) / s_i."""
+    """Minus the log density of a mixture of normals: -log Σ_i w_i φ((outcome - m_i) / s_i) / s_i."""
     xp, special = _libraries(outcome, means, sds, weights)
     each, used = normal_log_score(xp.asarray(outcome)[..., None], means, sds), weights > 0
-    return special.logsumexp(xp.where(used, each + xp.log(xp.where(used, weights, 1)), -np.inf), axis=-1)
+    return -special.logsumexp(xp.where(used, xp.log(xp.where(used, weights, 1)) - each, -np.inf), axis=-1)

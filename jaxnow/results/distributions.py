@@ -124,7 +124,7 @@ class NormalMixture(_Blend):
     def log_density(self, value: ArrayLike) -> Any:
         with np.errstate(divide="ignore", over="ignore"):
             parts = self.means, self._scales, self.weights
-            return self._over_components(value, lambda points: scores.mixture_log_score(points, *parts))
+            return self._over_components(value, lambda points: -scores.mixture_log_score(points, *parts))
 
     def crps(self, outcome: float) -> float:
         parts = self.means, self.sds, self.weights

@@ -97,7 +97,7 @@ def test_it_saves_reports_and_opens_in_arviz(economy, fitted, tmp_path):
     assert list(posterior["each"].series.values[:2]) == ["gdp", "x0"]
     fitted.save(tmp_path / "run")
     pd.testing.assert_frame_equal(jn.load_result(tmp_path / "run").forecasts, fitted.forecasts)
-    jn.write_report(fitted, tmp_path / "report.html")
+    jn.write_report(fitted, tmp_path)
     assert "one_parameter" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

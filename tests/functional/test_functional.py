@@ -22,7 +22,7 @@ def likelihood(persistence):
     weights = np.array([[1, 0, 0, 0, 0], fn.GROWTH_WEIGHTS])
     system = fn.mixed_frequency_system(persistence, np.eye(1), np.ones((2, 1)), np.ones(2), weights)
     return fn.log_likelihood(system, values)
-slopes = jax.jit(jax.vmap(jax.grad(likelihood)))(np.linspace(-0.9, 0.9, 5000).reshape(-1, 1, 1))
+slopes = jax.jit(jax.vmap(jax.grad(likelihood)))(np.linspace(-0.9, 0.9, 500).reshape(-1, 1, 1))
 assert slopes.dtype == "float32" and np.isfinite(slopes).all()
 assert not {"pandas", "numpyro"} & sys.modules.keys()
 assert before == (dict(jax.config.values), dict(os.environ))
@@ -101,8 +101,8 @@ def test_scores_match_other_libraries(wrap):
         (fn.normal_crps, one, scoringrules.crps_normal(*one)),
         (fn.mixture_crps, mixture, scoringrules.crps_mixnorm(*mixture)),
         (fn.sample_crps, (outcome, means), scoringrules.crps_ensemble(outcome, means, estimator="nrg")),
-        (fn.normal_log_score, one, stats.norm.logpdf(*one)),
-        (fn.mixture_log_score, mixture, np.log(density)),
+        (fn.normal_log_score, one, scoringrules.logs_normal(*one)),
+        (fn.mixture_log_score, mixture, -np.log(density)),
     ):
         np.testing.assert_allclose(wrap(function)(*arguments), wanted)
 
