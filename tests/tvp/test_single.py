@@ -108,3 +108,23 @@ def test_impulse_responses_follow_the_last_parameters(economy):
         assert on_impact["q05"] > 0
     drawn = signs[:, None] * draws.coefficients * np.tile(signs, 5)
     assert (np.abs(drawn.mean(0).ravel() - last["coefficients"]) < 0.3 * drawn.std(0).ravel()).all()
+
+
+def test_an_unfinished_month_counts_less_than_a_known_one():
+    """Its error variance s² adds to the variance of its surprise, as in Gaussian conditioning."""
+    monthly, gdp = factor_economy()
+    days = pd.date_range("2005-01-01", "2014-02-10", freq="B")
+    noise = 3 * np.random.default_rng(0).normal(size=len(days))
+    daily = pd.Series(monthly.pop("x5")[days.to_period("M")].to_numpy() + noise, days, name="x5")
+    series = {name: {"lag_days": 20} for name in [*monthly, "gdp"]} | {"x5": {"lag_days": 0}}
+    data = jn.load(monthly, daily, gdp, target="gdp", series=series, transform="level").as_of("2014-02-10")
+    data, model, period = data.with_core(data.names), jn.TVPDFM(), pd.Period("2014Q1")
+    estimate, error = data.frame.at["2014-02", "x5"], data.unfinished["x5"].sd
+    found, space = (one.fit(data).forecasts[["mean", "sd"]] for one in (model, jn.DMA(history=0)))
+    np.testing.assert_allclose(space, found, atol=1e-8)
+    # The estimate's error costs its variance times its weight squared, less what other series tell of it.
+    known = [
+        model.fit(data.assuming({("x5", "2014-02"): estimate + d})).forecasts.loc[period] for d in (1, 2)
+    ]
+    weight = known[1]["mean"] - known[0]["mean"]
+    assert 0 < found.at[period, "sd"] ** 2 - known[0]["sd"] ** 2 < (weight * error) ** 2

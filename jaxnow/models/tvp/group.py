@@ -76,7 +76,8 @@ class _Estimated(NamedTuple):
 
     def measurement(self, members: Array) -> LoadingPaths:
         regressions = self.structure.regressions(self.aggregated, members, self.sample, self.group.decay)
-        return smooth_loadings(regressions, filter_loadings(regressions, self.span)[0], self.span)
+        loadings, noise = smooth_loadings(regressions, filter_loadings(regressions, self.span)[0], self.span)
+        return LoadingPaths(loadings, noise + self.sample.estimate_variances[self.span.offset :, members])
 
     def no_information(self) -> Array:
         size, lanes = self.aggregated.shape[2:]

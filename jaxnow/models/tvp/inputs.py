@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import DTypeLike
 
 from jaxnow.data.calendar import Calendar
-from jaxnow.data.panel import Panel
+from jaxnow.data.panel import Panel, unfinished_cells
 from jaxnow.errors import DataError
 from jaxnow.models.tvp.decay import DecayFactors
 from jaxnow.models.tvp.group import LANES, SLOTS_AT_ONCE, ModelGroup
@@ -97,7 +97,11 @@ class TVPInputs:
         )
         whole = np.array([~_reaches(left_out, len(scheme.weights)) for scheme in schemes])
         asked = np.array([self.position(period) for period in self.panel.periods], np.int32)
-        return SampleLayout(own, whole[own].T | (own == 0), ~_reaches(left_out, self.lags + 1), asked)
+        variances = np.zeros_like(self.observed)
+        if self.panel.data.unfinished:
+            variances = np.nan_to_num(self.array(self.panel.estimate_variances))
+        learns = ~_reaches(left_out, self.lags + 1)
+        return SampleLayout(own, whole[own].T | (own == 0), variances, learns, asked)
 
     def _left_out(self) -> np.ndarray:
         """The months that were blanked. Their components are zeros, from which nothing may be learned."""
@@ -107,6 +111,9 @@ class TVPInputs:
             ~np.isnan(frame.to_numpy(float)[:, frame.columns.get_indexer(pd.Index(names))])
             for frame in (panel.estimation_sample, panel.data.frame)
         )
+        for name, month in unfinished_cells(panel.data).items():
+            if name in names:
+                published[self.position(month), names.index(name)] = False
         blank = published.any(1) & ~kept.any(1)
         return np.pad(blank, (0, len(self.months) - len(blank)))
 

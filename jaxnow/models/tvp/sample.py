@@ -27,6 +27,7 @@ class TVPSample(NamedTuple):
 
     values: Float[Array, "months series"]  # what the parameters learn from; NaN where nothing
     observed: Float[Array, "months series"]  # what the factors are smoothed on
+    estimate_variances: Float[Array, "months series"]  # the errors in `observed` of unfinished months
     filled: Float[Array, "months series"]  # without gaps, for the components
     gram: Float[Array, "series series"]  # filled' filled
     schemes: Int[Array, " series"]  # 0 for a monthly series
@@ -43,6 +44,7 @@ class TVPSample(NamedTuple):
             (
                 np.pad(self.values, around, constant_values=np.nan),
                 np.pad(self.observed, around, constant_values=np.nan),
+                np.pad(self.estimate_variances, around),
                 np.pad(self.filled, around),
                 np.pad(self.gram, (0, behind)),
                 np.pad(self.schemes, (0, behind)),
@@ -59,6 +61,7 @@ class SampleLayout(NamedTuple):
 
     schemes: Int[np.ndarray, " series"]
     estimated: Bool[np.ndarray, "months series"]  # the cells that the loadings may learn from
+    estimate_variances: Float[np.ndarray, "months series"]  # in the data's units
     learns: Bool[np.ndarray, " months"]
     asked: Int[np.ndarray, " periods"]
 
@@ -85,6 +88,7 @@ class SampleLayout(NamedTuple):
         fields = (
             xp.where(seen & self.estimated, values, xp.nan),
             xp.where(known, (xp.where(known, observed, 0) - center) / scale, xp.nan),
+            self.estimate_variances.astype(scale.dtype) / scale**2,
             filled,
             filled.T @ filled,
             self.schemes,

@@ -78,7 +78,8 @@ class TVPDFM(TimeVarying):
         """The model as pure functions of its decay factors and its data.
 
         Both functions repeat all steps of `fit`: standardising, components, filters and smoother. Cells that
-        `fit` keeps out of estimation on `data` (a current outlier episode, assumed values) stay out.
+        `fit` keeps out of estimation on `data` (a current outlier episode, unfinished months, assumed
+        values) stay out.
 
         Returns:
             `params` are the logits of kappa_m, kappa_q and kappa_c, by those names. `observations` are

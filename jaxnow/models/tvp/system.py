@@ -79,8 +79,9 @@ def state_space(structure: TVPStructure, paths: TVPParameters, sample: TVPSample
     initial = INITIAL_VARIANCE * jnp.eye(size, dtype=dtype)
     padding = (jnp.arange(len(design)) < sample.first)[:, None, None]
     transition = jnp.where(padding, 0, companion(paths.coefficients, structure.state_months))
+    noise = paths.noise + sample.estimate_variances
     return kalman.StateSpace(
-        transition, jnp.where(padding, initial, shocks), design, paths.noise, jnp.zeros(size, dtype), initial
+        transition, jnp.where(padding, initial, shocks), design, noise, jnp.zeros(size, dtype), initial
     )
 
 
