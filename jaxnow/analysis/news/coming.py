@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from jaxnow.analysis.news.frames import period_of
 from jaxnow.analysis.news.subject import chosen_period, reaching
 from jaxnow.core.cached import cached_predictive
 from jaxnow.core.capabilities import Linear, Pooled
 from jaxnow.data import Dataset
+from jaxnow.data.calendar import day_number
 from jaxnow.data.on_the_year import OnTheYear, on_the_year
 from jaxnow.data.outliers.values import TUKEY_FAR_FENCES
 from jaxnow.progress import progress
@@ -35,12 +37,13 @@ def upcoming(data: Dataset, model: Any, period: Any = None) -> pd.DataFrame:
         [str(when) == str(period) for when in coming["period"]]
     )
     coming = coming[coming["series"].isin(used) & ~own].reset_index(drop=True)
-    coming["month"] = [when.asfreq("M", "end") for when in coming["period"]]
-    frame = data.frame
-    guesses = np.reshape(
-        [_autoregression(frame[name].dropna().to_numpy()) for name in coming["series"]], (-1, 2)
-    )
-    coming["expected"], coming["surprise"] = guesses.T
+    # A week of the target itself changes no cell of the frame.
+    own_weeks = (coming["series"] == data.target) & bool(data.members[data.target].dated)
+    coming, frame = coming[~own_weeks].reset_index(drop=True), data.frame
+    releases = list(zip(coming["series"], coming["period"], strict=True))
+    coming["month"] = [period_of(data, name, when).asfreq("M", "end") for name, when in releases]
+    guesses = [_guess(data, name, when, frame[name].dropna().to_numpy()) for name, when in releases]
+    coming["expected"], coming["surprise"] = np.reshape(guesses, (-1, 2)).T
     members = model.weighted_members(data, period) if isinstance(model, Pooled) else [(model, 1.0)]
     effects = [share * _effects(member, data, period, coming) for member, share in members]
     coming["weight"], coming["expected"] = np.sum(effects, 0).T
@@ -81,14 +84,27 @@ def _effects(model: Any, data: Dataset, period: pd.Period, coming: pd.DataFrame)
             change = None if linear is None else linear.compare(today, frame)
             for row in due.itertuples():
                 cell = row.month, row.series
-                if change is None:
+                if change is None and row.surprise:
                     moved = frame.copy()
                     moved.at[cell] += row.surprise
                     effects[row.Index, 0] = (forecast(moved) - forecast(frame)) / row.surprise
-                elif row.series in change.weights:
+                elif change is not None and row.series in change.weights:
                     effects[row.Index] = change.weights.at[cell], change.expected.at[cell]
                 advance(1)
     return effects
+
+
+def _guess(data: Dataset, name: str, when: pd.Period, values: np.ndarray) -> tuple[float, float]:
+    """The expected value of a release's month, and the part of its usual error that the release settles."""
+    estimate, dated, period = data.unfinished.get(name), data.members[name].dated, period_of(data, name, when)
+    if estimate and estimate.period == period.ordinal:
+        expected, error = estimate.value, estimate.sd
+    else:
+        expected, error = _autoregression(values)
+    if dated is None:
+        return expected, error
+    to_come = 1 + (day_number(period) - day_number(when)) // (7 if dated.frequency == "W" else 1)
+    return expected, error / np.sqrt(to_come)
 
 
 def _autoregression(values: np.ndarray) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from jaxnow.analysis.news import kalman, refits
 from jaxnow.analysis.news.findings import ALL_SERIES, BY_PART, COLUMNS, KINDS, News
 from jaxnow.analysis.news.frames import redefined
 from jaxnow.analysis.news.subject import chosen_period, reaching
+from jaxnow.analysis.news.weeks import dated_by_week, week_notes
 from jaxnow.core.cached import cached_predictive
 from jaxnow.core.capabilities import Additive, Linear, Pooled, Reweighted
 from jaxnow.core.model import Model
@@ -49,6 +50,8 @@ def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = Non
     before, after, impacts = _across_series(model, matching, period)
     order = impacts.assign(rank=impacts["kind"].map(KINDS.index), size=-impacts["impact"].abs())
     impacts = impacts.loc[order.sort_values(["rank", "size"], kind="stable").index].reset_index(drop=True)
+    impacts = dated_by_week(impacts, old, new)
+    notes = (*_notes(matching), *week_notes(impacts, old, new))
     split = impacts.pop(BY_PART)
     by_part = isinstance(model, Additive) and matching.under_old_names() is new and not on_the_year(new)
     parts = _by_part(model, old, new, period, split) if by_part else None
@@ -59,9 +62,7 @@ def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = Non
     )
     setting = new.target, model.spec, old.date, new.date, method, new.label
     groups = {name: info.group for name, info in {**old.info, **new.info}.items() if info.group}
-    return News(
-        period, before, after, impacts, *setting, _notes(matching), _warnings(model, old, new), groups, parts
-    )
+    return News(period, before, after, impacts, *setting, notes, _warnings(model, old, new), groups, parts)
 
 
 def _by_part(

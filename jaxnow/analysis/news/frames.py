@@ -6,7 +6,7 @@ import pandas as pd
 
 from jaxnow.core.model import Model
 from jaxnow.data import Dataset
-from jaxnow.data.calendar import Calendar
+from jaxnow.data.calendar import Calendar, last_month
 from jaxnow.data.outliers import OutlierPolicy
 from jaxnow.data.suspects import suspect_cells
 
@@ -58,6 +58,20 @@ def align(old: Dataset, new: Dataset, model: Model) -> Aligned:
     unlike = redefined(old, new)
     after[unlike] = before[unlike]
     return Aligned(before, after)
+
+
+def moved_by_weeks(frames: Aligned, old: Dataset, new: Dataset) -> pd.DataFrame:
+    """The cells that new weeks or days have changed or added: months that `old` did not have complete."""
+    cells = pd.DataFrame(False, frames.old.index, frames.old.columns)
+    for name in cells.columns.intersection(list(new.names)):
+        member = old.members[name]
+        if member.dated and member.newest is not None and name != old.target:
+            estimates = old.unfinished.get(name), new.unfinished.get(name)
+            changed = frames.new[name].notna() & (
+                (frames.new[name] != frames.old[name]) | (estimates[0] != estimates[1])
+            )
+            cells[name] = changed & (cells.index.asi8 > last_month(member.newest, member.frequency))
+    return cells
 
 
 def period_of(data: Dataset, name: str, month: pd.Period) -> pd.Period:

@@ -1,11 +1,12 @@
 """The news of a model that is linear in its data (Bańbura and Modugno, 2014, section 2.3)."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from jaxnow.analysis.news.findings import BY_PART
-from jaxnow.analysis.news.frames import Aligned, align, period_of
+from jaxnow.analysis.news.frames import Aligned, align, moved_by_weeks, period_of
 from jaxnow.core.linear import Change
 from jaxnow.data import Dataset
 from jaxnow.runtime import session
@@ -25,6 +26,8 @@ def kalman_impacts(model: Any, old: Dataset, new: Dataset, period: pd.Period) ->
     # Months that the old estimate left out stay out; a change in that choice is re-estimation.
     before = panel.frame.reindex(raw.old.index)
     frames = Aligned(before, raw.new.mask(before.isna() & raw.old.notna()))
+    weekly, latest = moved_by_weeks(frames, old, new), frames.new
+    frames = frames._replace(new=latest.mask(weekly, before))
     common = frames.old.mask(frames.withdrawn)
     revised = common.mask(frames.revised, frames.new)
 
@@ -39,11 +42,36 @@ def kalman_impacts(model: Any, old: Dataset, new: Dataset, period: pd.Period) ->
         single = len(months) == 1 and not frames.withdrawn[name].any() and name in change.weights
         details = _observation(old, frames, change, name, months[0]) if single else {}
         rows.append({**details, "series": name, "kind": "revision", **_of_series(changes, name)})
+    if weekly.any(axis=None):
+        later = linear
+        if getattr(linear, "noise", None) is not None:
+            later = replace(linear, noise=model.prepare(new).estimate_variances)
+        rows += _of_weeks((linear, later), old, Aligned(revised, revised.mask(weekly, latest)), weekly)
+        linear, revised = later, revised.mask(weekly, latest)
     if frames.released.any(axis=None):
         change = linear.compare(revised, revised.mask(frames.released, frames.new))
         for name in before.columns.intersection(change.weights.columns):
             months = before.index[frames.released[name]]
             rows += [_observation(old, frames, change, name, month) | {"kind": "release"} for month in months]
+    return rows
+
+
+def _of_weeks(
+    linears: tuple[Any, Any], data: Dataset, frames: Aligned, cells: pd.DataFrame
+) -> list[dict[str, Any]]:
+    """A month's old estimate is withdrawn and its new one released, each with its own measurement noise."""
+    without = frames.old.mask(cells)
+    lost, gained = (linear.compare(without, frame) for linear, frame in zip(linears, frames, strict=True))
+    rows = []
+    for name in cells.columns.intersection(gained.weights.columns):
+        for month in cells.index[cells[name]]:
+            row = _observation(data, frames, gained, name, month) | {"kind": "release"}
+            earlier = _observation(data, frames, lost, name, month)
+            row["impact"] -= earlier["impact"]
+            row[BY_PART] = {part: own - earlier[BY_PART][part] for part, own in row[BY_PART].items()}
+            if pd.notna(estimate := frames.old.at[month, name]):
+                row["expected"] = estimate
+            rows.append(row)
     return rows
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from jaxnow.analysis.news.findings import UNGROUPED
-from jaxnow.analysis.news.frames import align, period_of
+from jaxnow.analysis.news.frames import align, moved_by_weeks, period_of
+from jaxnow.analysis.news.weeks import new_values
 from jaxnow.core.cached import cached_predictive
 from jaxnow.core.model import Model
 from jaxnow.data import Dataset
@@ -21,21 +22,27 @@ _MOST_STEPS = {"revision": 10, "release": 30}
 
 def refit_impacts(model: Model, old: Dataset, new: Dataset, period: pd.Period) -> list[dict[str, Any]]:
     frames, used = align(old, new, model), model.prepare(old).names
-    changes = {"revision": frames.revised | frames.withdrawn, "release": frames.released}
+    weekly = moved_by_weeks(frames, old, new)
+    changes = {"revision": (frames.revised | frames.withdrawn) & ~weekly, "release": frames.released | weekly}
+    dated = {"release": [name for name in used if len(new_values(old, new, name)[0])], "revision": []}
     steps = [
-        (kind, label, cells & cells.columns.isin(names))
+        (kind, label, cells & cells.columns.isin(names), [name for name in names if name in dated[kind]])
         for kind, cells in changes.items()
         for label, names in pieces(
-            old, [name for name in used if cells[name].any()], _MOST_STEPS[kind]
+            old, [name for name in used if cells[name].any() or name in dated[kind]], _MOST_STEPS[kind]
         ).items()
     ]
+    known = old
     rows, frame, before = [], frames.old, cached_predictive(model, old)[period].mean
     with progress(f"Fitting {model.spec} again", len(steps)) as advance:
-        for kind, label, cells in steps:
+        for kind, label, cells, with_weeks in steps:
             advance(1)
+            # A model may read the weeks themselves, which no frame holds.
+            for name in with_weeks:
+                known = known.with_member(name, new.members[name])
             frame = frame.mask(cells, frames.new)
             try:
-                after = cached_predictive(model, old.with_frame(frame.loc[: frame.last_valid_index()]))[
+                after = cached_predictive(model, known.with_frame(frame.loc[: frame.last_valid_index()]))[
                     period
                 ].mean
             except (DataError, ModelError):

@@ -10,6 +10,7 @@ from jaxnow.analysis.news.findings import Track
 from jaxnow.analysis.news.subject import chosen_period, reaching
 from jaxnow.core.cached import cached_predictive
 from jaxnow.data import Dataset
+from jaxnow.data.calendar import timestamp
 from jaxnow.errors import OptionError
 from jaxnow.progress import progress
 from jaxnow.registry import chosen_model
@@ -35,9 +36,10 @@ def track(
         raise OptionError(
             f"There is nothing to track between {first:%Y-%m-%d} and {last:%Y-%m-%d}. Give an earlier start."
         )
-    releases = sorted(
-        {date for name in data.names for date in data.release_dates(name) if first < date < last}
-    )
+    dates = {date for name in data.names for date in data.release_dates(name)}
+    weeks = [member.dated.history.days for member in data.members.values() if member.dated]
+    dates.update(map(timestamp, {day for days in weeks for day in days.tolist()}))
+    releases = sorted(date for date in dates if first < date < last)
     days = {((date - first).days - 1) // every: date for date in [*releases, last]}
     datasets = [reaching(data.as_of(date), period) for date in [first, *days.values()]]
     steps = []
