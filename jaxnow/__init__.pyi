@@ -16,6 +16,7 @@ from .errors import DataError, JaxnowError, ModelError, OptionError
 from .models.baselines import AR, BayesAR, Mean
 from .models.components import Components
 from .models.custom import NumPyroModel
+from .models.dated import DatedMIDAS, SparseGroupMIDAS
 from .models.dfm import DFM
 from .models.midas import MIDAS, Bridge, FactorMIDAS, MIDASPool, QuarterlyFactor, SubsetMIDAS, TwoStepDFM
 from .models.sparse import Sparse
@@ -41,6 +42,7 @@ __all__ = [
     "Components",
     "DataError",
     "Dataset",
+    "DatedMIDAS",
     "Draws",
     "Estimate",
     "FactorMIDAS",
@@ -58,6 +60,7 @@ __all__ = [
     "QuarterlyFactor",
     "Result",
     "Sparse",
+    "SparseGroupMIDAS",
     "SubsetMIDAS",
     "Suite",
     "Track",

@@ -29,6 +29,8 @@ FAMILIES: dict[str, Named] = {
     "bridge": Named(lambda: _family.midas.Bridge),
     "midas-pool": Named(lambda: _family.midas.MIDASPool),
     "subset-midas": Named(lambda: _family.midas.SubsetMIDAS),
+    "dated-midas": Named(lambda: _family.dated.DatedMIDAS),
+    "sg-lasso-midas": Named(lambda: _family.dated.SparseGroupMIDAS),
     "components": Named(lambda: _family.components.Components),
     "sparse": Named(lambda: _family.sparse.Sparse),
     **{
