@@ -9,7 +9,7 @@ from benchmarks.harness import Measurement, MissingDataError
 from jaxnow.runtime.overview import describe, overview
 
 QUICK = ("dma", "first_run", "news", "backtest", "midas", "dfm", "sparse", "var", "reading", "seasonal")
-SLOW = ("scale", "precision", "functional", "gpu")
+SLOW = ("daily", "scale", "precision", "functional", "gpu")
 
 
 def row(found: Measurement) -> str:

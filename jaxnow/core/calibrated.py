@@ -18,7 +18,7 @@ from jaxnow.data.panel import Panel
 from jaxnow.results.result import Estimate, Predictive, Result
 from jaxnow.runtime import padded_length
 
-_HISTORY = {"M": 36, "Q": 20, "A": 10}
+USUAL_HISTORY = {"M": 36, "Q": 20, "A": 10}
 
 
 def month_grid(panel: Panel, least: int = 0) -> pd.PeriodIndex:
@@ -56,7 +56,7 @@ class CalibratedModel(TrackedModel):
         return self.in_sample(panel, months).predictive
 
     def history_length(self, panel: Panel) -> int:
-        return _HISTORY[panel.data.calendar.frequency] if self.history is None else self.history
+        return USUAL_HISTORY[panel.data.calendar.frequency] if self.history is None else self.history
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         months = month_grid(panel)

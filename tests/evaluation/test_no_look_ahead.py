@@ -20,7 +20,7 @@ TINY = {
     "suite": "members=ar+dfm,history=2",
     "pool": "members=ar+mean,weights=mse,history=2",
     **dict.fromkeys(("midas", "factor-midas", "two-step-dfm", "quarterly-factor", "bridge"), "history=2"),
-    "subset-midas": "history=2",
+    **dict.fromkeys(("subset-midas", "dated-midas", "sg-lasso-midas"), "history=2"),
     "components": "history=2",
     "midas-pool": "factors=1,history=2",
     "tvp-dfm": "factors=1,lags=1",
