@@ -35,6 +35,7 @@ _CHANGE_OF_A_LOG = 0.0025
 _CHANGE_OF_A_POSSIBLE_LOG = 0.0045
 _LARGEST_FRACTION = 0.15
 _YEARS_JUDGED = 20
+_PERIODS_THAT_SHOW_LEVELS = 20
 # Autocorrelations at one year, of the changes and of the values. In growth on the year they are -0.5 and 0.
 _LEAST_REVERSAL, _MOST_MEMORY = {12: -0.38, 4: -0.3}, 0.45
 # Twice the log likelihood ratio for growth on the year, against a series without overlap. Less is
@@ -127,16 +128,28 @@ def _index_form(first: int, values: Floats, seen: Floats, per_year: int, heading
     early = seen[: periods_that_settle(per_year)]
     if _rises(early) and _trend(early) > 0.9:
         return "level"
-    low, high = np.quantile(seen, [0.05, 0.95])
-    # Levels are persistent whatever they measure.
-    unlike_levels = len(seen) >= 20 and persistence(seen) < 0.65 and _trend(seen) < 0.5
-    unlike_levels = unlike_levels and low > 90 and high < 120 and bool(np.mean(seen > 100) > 0.7)
+    # The first years must show it too, so that noise in later ones cannot change an earlier forecast's units.
+    unlike_levels = all(map(_is_unlike_levels, (seen[:_PERIODS_THAT_SHOW_LEVELS], seen)))
     needed = _STRONG if may_be_index(seen) and not _has_base_year(first, values, per_year) else _DECISIVE
     if _shows_overlap(np.where(values > 0, values - 100, np.nan), per_year, needed):
         return "yoy_index"
     if unlike_levels:
         return "yoy_index" if np.median(seen) > 102.5 else "growth_index"
     return "growth_index" if _NAMED_GROWTH.search(heading) and _trend(seen) < 0.5 else "level"
+
+
+def _is_unlike_levels(seen: Floats) -> bool:
+    """Levels are persistent whatever they measure, and growth indices lie a little above 100."""
+    if len(seen) < _PERIODS_THAT_SHOW_LEVELS:
+        return False
+    low, high = np.quantile(seen, [0.05, 0.95])
+    return bool(
+        persistence(seen) < 0.65
+        and _trend(seen) < 0.5
+        and low > 90
+        and high < 120
+        and np.mean(seen > 100) > 0.7
+    )
 
 
 def _has_base_year(first: int, values: Floats, per_year: int) -> bool:
@@ -188,7 +201,7 @@ def overlap(percent: Floats, per_year: int) -> float:
 def _shows_overlap(percent: Floats, per_year: int, needed: float) -> bool:
     """Whether the values alone show growth on the year.
 
-    Seasonal adjustment leaves a weaker likeness of it in levels. But levels stay high for years on end.
+    Seasonal adjustment leaves a weaker trace of it in levels. But levels stay high for years on end.
     """
     if overlap(percent, per_year) <= needed:
         return False

@@ -116,3 +116,12 @@ def test_a_fit_with_the_cache_equals_one_without_whatever_ran_before(name, publi
     with jn.settings(cache=False):
         fresh = model.fit(known(publications)).forecasts
     pd.testing.assert_frame_equal(forecast_table(after_others), fresh, rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_future_does_not_change_what_a_series_is_taken_for(publications, seed):
+    origin = pd.Timestamp(2010 + seed % 4, 3, 1)
+    changed = economy.with_another_future(publications, origin, seed)
+    true, other = (economy.load(table).as_of(origin) for table in (publications, changed))
+    assert dict(other.info) == dict(true.info)
+    pd.testing.assert_frame_equal(other.frame, true.frame)
