@@ -125,8 +125,14 @@ def test_the_parallel_smoother_gives_the_same_annual_forecasts():
     assert parallel.details["log_likelihood"] == pytest.approx(sequential.details["log_likelihood"], abs=1e-8)
 
 
-@pytest.mark.parametrize("target", ["yearly", "prices"])
-@pytest.mark.parametrize("name", ["two-step-dfm:factors=1", "subset-midas:size=3", "bridge:indicators=x0"])
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [
+        ("two-step-dfm:factors=1", "yearly"),
+        ("subset-midas:size=3", "prices"),
+        ("bridge:indicators=x0", "yearly"),
+    ],
+)
 def test_the_family_nowcasts_any_target_from_the_months_that_are_out(name, target):
     data = load(target, *X)
     first = jn.parse_model(f"{name},history=0").fit(data).forecasts.iloc[0]

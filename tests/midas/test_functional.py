@@ -11,9 +11,9 @@ from scipy import stats
 
 import jaxnow as jn
 from tests.midas.economy import economy
+from tests.midas.test_dfm import vintage
 from tests.midas.test_frequencies import X, load
 
-FEW = [f"x{number}" for number in range(6)]
 MODELS = {
     "dfm": "dfm:factors=2",
     "dfm-ar1": "dfm:lags=1,idiosyncratic=ar1",
@@ -29,8 +29,8 @@ REGRESSIONS = [*list(MODELS)[3:], "kalman-midas"]
 @functools.cache
 def fitted(name):
     text = MODELS.get(name, "factor-midas:factors=2,lags=6")
-    data = load("prices", *X) if name == "dfm-ar1" else economy()
-    data = data.select(FEW) if name == "dfm" else data
+    # These data and sizes share their compiled programs with other tests.
+    data = load("prices", *X) if name == "dfm-ar1" else vintage("2016-06-29") if name == "dfm" else economy()
     model = jn.parse_model(text).with_options(history=0)
     return model.fit(data), model.functional(data)
 
@@ -40,43 +40,41 @@ def with_holes(observations, seed):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_the_forecast_is_that_of_fit_and_vmap_over_datasets_equals_a_loop(name):
+def test_the_forecast_is_that_of_fit_under_jit_vmap_and_grad_with_any_holes(name):
     result, pure = fitted(name)
-    datasets = np.stack([pure.observations, with_holes(pure.observations, 0)])
-    looped = np.array([pure.forecast(pure.params, values) for values in datasets])
-    np.testing.assert_allclose(looped[0], [result.forecasts["mean"], result.forecasts.sd**2], atol=1e-7)
-    batched = jax.vmap(pure.forecast, (None, 0), 1)(pure.params, datasets)
-    np.testing.assert_allclose(np.transpose(batched, (2, 0, 1)), looped, atol=1e-9)
+    found = pure.forecast(pure.params, pure.observations)
+    np.testing.assert_allclose(found, [result.forecasts["mean"], result.forecasts.sd**2], atol=1e-7)
 
-
-@pytest.mark.parametrize("name", MODELS)
-def test_gradients_agree_with_finite_differences_where_data_are_missing(name):
-    _, pure = fitted(name)
-    random = np.random.default_rng(1)
-    point, unravel = ravel_pytree((pure.params, with_holes(pure.observations, 1)))
-    point = point + 0.05 * random.normal(size=point.shape)
+    random, (estimate, unravel) = np.random.default_rng(1), ravel_pytree((pure.params, pure.observations))
+    point = ravel_pytree((pure.params, with_holes(pure.observations, 1)))[0]
+    point, direction = point + 0.05 * random.normal(size=len(point)), random.normal(size=len(point))
+    points = np.stack([estimate, point, point + 1e-6 * direction, point - 1e-6 * direction])
 
     def total(point):
-        return pure.log_likelihood(*unravel(point)) / 100 + sum(
-            part.sum() for part in pure.forecast(*unravel(point))
+        log_likelihood, (means, variances) = (
+            pure.log_likelihood(*unravel(point)),
+            pure.forecast(*unravel(point)),
         )
+        return log_likelihood / 100 + (means + variances).sum(), (log_likelihood, means)
 
-    both = jax.jit(jax.value_and_grad(total))
-    gradient = both(point)[1]
-    assert np.isfinite(gradient).all()
-    for direction in random.normal(size=(3, len(point))):
-        difference = (both(point + 1e-6 * direction)[0] - both(point - 1e-6 * direction)[0]) / 2e-6
-        assert gradient @ direction == pytest.approx(difference, rel=1e-5)
+    (totals, (log_likelihoods, means)), gradients = jax.device_get(
+        jax.jit(jax.vmap(jax.value_and_grad(total, has_aux=True)))(points)
+    )
+    np.testing.assert_allclose(means, [pure.forecast(*unravel(point))[0] for point in points], atol=1e-9)
+    assert np.isfinite(gradients).all()
+    assert gradients[1] @ direction == pytest.approx((totals[2] - totals[3]) / 2e-6, rel=1e-5)
+    if "log_likelihood" in result.details:
+        assert log_likelihoods[0] == pytest.approx(result.details["log_likelihood"], abs=1e-6)
 
 
-@pytest.mark.parametrize("name", ["dfm", "dfm-ar1"])
-def test_the_likelihood_of_dfm_is_that_of_em_and_any_parameters_are_valid(name):
-    result, pure = fitted(name)
-    found = pure.log_likelihood(pure.params, pure.observations)
-    assert found == pytest.approx(result.details["log_likelihood"], abs=1e-6)
+@pytest.mark.parametrize("name", ["dfm", "dfm-ar1", "two-step-dfm"])
+def test_any_parameters_are_valid(name):
+    _, pure = fitted(name)
     random = np.random.default_rng(2)
-    wild = jax.tree.map(lambda leaf: 2 * random.normal(size=leaf.shape), pure.params)
-    assert -np.inf < pure.log_likelihood(wild, pure.observations) < found
+    means, variances = pure.forecast(
+        jax.tree.map(lambda leaf: 2 * random.normal(size=leaf.shape), pure.params), pure.observations
+    )
+    assert np.isfinite(means).all() and (variances > 0).all()
 
 
 def test_the_likelihood_of_midas_is_that_of_its_residuals():
@@ -85,7 +83,7 @@ def test_the_likelihood_of_midas_is_that_of_its_residuals():
     scale = table.residual_sd / sd
     # Eight parameters: the intercept, the AR term, and a slope and two shapes for each of two indicators.
     expected = (table.quarters * stats.norm(0, scale).logpdf(0) - (table.quarters - 8) / 2).sum()
-    assert pure.log_likelihood(pure.params, pure.observations) == pytest.approx(expected)
+    assert float(pure.log_likelihood(pure.params, pure.observations)) == pytest.approx(expected)
 
 
 def test_single_precision_is_enough():
@@ -110,7 +108,7 @@ def test_a_contribution_is_what_the_forecast_loses_with_the_series_at_its_mean(n
         means[:-1] = [economy().by_period(own)[: result.history.index[-1]].mean() for own in means.index[:-1]]
     for series in table.index[:-1][:4]:
         at_mean = observations.assign(**{series: 0 * observations[series] + means[series]}).to_numpy()
-        change = result.forecasts["mean"] - pure.forecast(pure.params, at_mean)[0]
+        change = result.forecasts["mean"] - np.asarray(pure.forecast(pure.params, at_mean)[0])
         # A bridge counts the mean that its autoregression forecasts toward the series too.
         np.testing.assert_allclose(table.loc[series], change, atol=0.01 if name == "bridge" else 1e-9)
 

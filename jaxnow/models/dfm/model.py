@@ -24,7 +24,7 @@ from jaxnow.models.dfm.system import DFMParameters, DFMPaths, smoothed_paths
 from jaxnow.results.distributions import normal
 from jaxnow.results.responses import ResponseDraws
 from jaxnow.results.result import Estimate, Predictive
-from jaxnow.runtime import parallel_in_time, session
+from jaxnow.runtime import parallel_in_time, placed, session
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +131,7 @@ class DFM(CalibratedModel):
 
     def _responses(
         self, panel: Panel, setup: DFMSetup, parameters: DFMParameters, paths: DFMPaths
-    ) -> ResponseDraws:
+    ) -> ResponseDraws | None:
         found, sample, monthly = setup.by_series(parameters, self.lags), setup.estimation, setup.monthly_count
         model = FactorEstimates(
             values=np.hstack([sample.monthly[:, :monthly], sample.aggregated]),
@@ -139,7 +139,7 @@ class DFM(CalibratedModel):
             factors=paths.factors,
             loadings=found.loadings,
             coefficients=found.coefficients,
-            impact=np.linalg.cholesky(found.shock_cov),
+            impact=found.shock_root,
         )
         blocks = [name.rpartition(" ")[0] for name in setup.factor_names]
         return response_draws(model, blocks, setup.names, setup.scale, panel.target, MONTHLY, self.seed)
@@ -155,10 +155,12 @@ class DFM(CalibratedModel):
                 )
                 return jax.device_get(parameters._asdict() | convergence._asdict())
 
-        key = content_key(
-            "dfm", self.iterations, self.tolerance, parallel_in_time(), *jax.tree.leaves(arrays)
-        )
-        found: dict[str, Any] = cached_arrays(key, compute)
+        # On the device of `fit`, so that news and the functional form find its estimates.
+        with placed(self.items_at_once):
+            setting = self.iterations, self.tolerance, parallel_in_time()
+            found: dict[str, Any] = cached_arrays(
+                content_key("dfm", *setting, *jax.tree.leaves(arrays)), compute
+            )
         return (
             DFMParameters(*(found[name] for name in DFMParameters._fields)),
             EMConvergence(*(found[name] for name in EMConvergence._fields)),

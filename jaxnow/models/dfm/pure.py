@@ -20,7 +20,7 @@ Params = dict[str, Array]
 
 def _unconstrained(setup: DFMSetup, parameters: DFMParameters, order: int) -> dict[str, np.ndarray]:
     found = setup.by_series(parameters, order)
-    root = np.linalg.cholesky(found.shock_cov)
+    root = found.shock_root
     with session():
         transition = np.asarray(unconstrained_coefficients(found.coefficients))
     params = {

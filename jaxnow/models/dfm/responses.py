@@ -88,8 +88,10 @@ def response_draws(
     target: str,
     grid: Calendar,
     seed: int,
-) -> ResponseDraws:
+) -> ResponseDraws | None:
     """`blocks` names each shock's block, and `scales` takes the series `names` back to their units."""
+    if not all(np.isfinite(part).all() for part in (model.factors, model.loadings, model.impact)):
+        return None
     column, more = list(names).index(target), -len(names) % _SERIES_BLOCK
     impact = _principal_shocks(model, np.array(blocks), column)
     padded = model._replace(

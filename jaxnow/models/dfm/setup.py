@@ -35,6 +35,15 @@ class SeriesParameters(NamedTuple):
     coefficients: np.ndarray
     shock_cov: np.ndarray
 
+    @property
+    def shock_root(self) -> np.ndarray:
+        """The Cholesky factor. EM can end at a covariance that is singular, or a rounding error beyond."""
+        if not np.isfinite(self.shock_cov).all():
+            return self.shock_cov
+        variances = np.linalg.eigvalsh(self.shock_cov)
+        lift = max(1e-12 * abs(variances[-1]) - variances[0], 0)
+        return np.linalg.cholesky(self.shock_cov + lift * np.eye(len(variances)))
+
 
 @dataclass(frozen=True)
 class DFMSetup:

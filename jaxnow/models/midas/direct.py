@@ -11,6 +11,7 @@ import pandas as pd
 from jaxnow.core.calibrated import month_grid
 from jaxnow.core.pure import PureModel
 from jaxnow.core.standardised import pure_panel
+from jaxnow.data.calendar import MONTHLY
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel
 from jaxnow.models.midas.factor_panel import (
@@ -113,7 +114,7 @@ class _DirectMIDAS(MIDASFamily):
         parts = (self._month_weights(inputs, found) * np.nan_to_num(regressors)).sum(1)
         return Estimate(
             inputs.predictive(found.forecasts, found.variances),
-            details={"indicator_frequency": inputs.grid.frequency},
+            details={} if inputs.grid == MONTHLY else {"indicator_frequency": inputs.grid.frequency},
             tables={
                 "regression": pd.DataFrame({f"{inputs.calendar.noun}s": fit.periods, **facts}, periods),
                 "regressors": terms,

@@ -65,7 +65,7 @@ class _TwoStepFit(NamedTuple):
         moments = model.intercept + paths.means[0, inputs.ends], model.noise + paths.variances[0, inputs.ends]
         return inputs.predictive(*inputs.in_units(*moments)), paths
 
-    def responses(self, paths: TwoStepPaths, seed: int) -> ResponseDraws:
+    def responses(self, paths: TwoStepPaths, seed: int) -> ResponseDraws | None:
         inputs, series, (count, shocks), model, _ = self
         system, target, indicators = model.system, inputs.target, len(series.names)
         estimates = FactorEstimates(

@@ -76,8 +76,8 @@ class MIDASPool(MIDASFamily):
 
     @property
     def items_at_once(self) -> int:
-        """The factor regressions of three periods, with and without an AR term."""
-        return 3 * self.factors * (self.factors + 1) * len(self._estimators) or 1
+        """Roughly: three periods of the factor models and a dozen indicators, with and without an AR term."""
+        return 3 * (self.factors * (self.factors + 1) * len(self._estimators) + 24)
 
     def members(self, panel: Panel, least_months: int = 0) -> Arrays:
         """Each member's forecasts on one date."""
