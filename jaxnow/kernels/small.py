@@ -10,6 +10,8 @@ from collections.abc import Iterable
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 
 _UNROLL_UP_TO = 6
 _FUSE_PRODUCTS_UP_TO = 12
@@ -19,13 +21,26 @@ def fusion_barrier(values: Array) -> Array:
     """Compute `values` once, where XLA would compute them again inside each of their users.
 
     XLA drops an optimization barrier before it fuses, but it never repeats a division. The barrier
-    hides the divisor until then, and LLVM removes the division by one afterwards.
+    hides the divisor until then, and LLVM removes the division by one afterwards. A GPU's compiler weighs
+    repeats against memory traffic by itself, so there this does nothing.
     """
-    # Selected, so that under `vmap` the ones get the batch axis too; a broadcast divisor would not do.
-    ones = lax.select(True, lax.full(values.shape, 1, values.dtype), values)
-    values, ones = lax.optimization_barrier((values, ones))
-    return values / ones
+    return _BARRIER.bind(jnp.asarray(values))
 
+
+def _divided_by_one(values: Array) -> Array:
+    values, ones = lax.optimization_barrier((values, lax.full(values.shape, 1, values.dtype)))
+    return lax.div(values, ones)
+
+
+_BARRIER = Primitive("fusion_barrier")
+_BARRIER.def_impl(lambda values: values)
+_BARRIER.def_abstract_eval(lambda shaped: shaped)
+ad.deflinear2(
+    _BARRIER, lambda cotangent, _: [cotangent if type(cotangent) is ad.Zero else _BARRIER.bind(cotangent)]
+)
+batching.defvectorized(_BARRIER)
+mlir.register_lowering(_BARRIER, mlir.lower_fun(_divided_by_one, multiple_results=False))
+mlir.register_lowering(_BARRIER, lambda _, values: [values], platform="gpu")
 
 kept = fusion_barrier
 """The released name."""
