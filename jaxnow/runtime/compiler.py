@@ -28,6 +28,7 @@ _FIELD_PATH = 500, 3, 3
 
 _assemble = compiler.get_compile_options
 _wanted = contextvars.ContextVar("jaxnow_compiler_options", default=False)
+_briefly = contextvars.ContextVar("jaxnow_brief_programs", default=False)
 _lock = threading.Lock()
 _sessions = 0
 
@@ -51,6 +52,16 @@ def cpu_options() -> Iterator[None]:
                 compiler.get_compile_options = _assemble
 
 
+@contextlib.contextmanager
+def brief_programs() -> Iterator[None]:
+    """For programs that run for milliseconds: LLVM aims at small code, which it compiles a third sooner."""
+    token = _briefly.set(True)
+    try:
+        yield
+    finally:
+        _briefly.reset(token)
+
+
 def _with_ours(*arguments: Any, **keywords: Any) -> Any:
     options = _assemble(*arguments, **keywords)
     if not _wanted.get() or getattr(keywords.get("backend"), "platform", None) != "cpu":
@@ -58,8 +69,8 @@ def _with_ours(*arguments: Any, **keywords: Any) -> Any:
     own_flags = os.environ.get("XLA_FLAGS", "")
     if jaxlib.__version__.startswith(_PLAIN_EMITTERS_IN) and _EMITTERS not in own_flags:
         options.env_option_overrides = list({_EMITTERS: False, **dict(options.env_option_overrides)}.items())
-    added = b""
-    for name, value in BACKEND_OPTIONS.items():
+    added, for_size = b"", {"xla_cpu_optimize_for_size": ""} if _briefly.get() else {}
+    for name, value in {**BACKEND_OPTIONS, **for_size}.items():
         if name not in own_flags:
             entry = _field(1, name.encode()) + _field(2, str(value).encode())
             for number in _FIELD_PATH:
