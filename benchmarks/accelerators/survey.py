@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 
 from benchmarks.accelerators.costs import CompiledText
 
@@ -58,12 +59,15 @@ def survey(target: str, family: str, plugins: Path | None = None) -> Iterator[Co
     if target == "tpu":
         environment |= TPU_VARIABLES
     command = [*prefix, sys.executable, "-c", _CHILD, target, family]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    for line in done.stdout.splitlines():
-        if line.startswith(_MARK):
-            yield Compilation(**json.loads(line.removeprefix(_MARK)))
-    if done.returncode:
-        yield Compilation(family, fault=f"ended with status {done.returncode}: {done.stderr[-1500:]}")
+    others = []
+    with subprocess.Popen(command, env=environment, stdout=PIPE, stderr=STDOUT, text=True) as child:
+        for line in child.stdout or ():
+            if line.startswith(_MARK):
+                yield Compilation(**json.loads(line.removeprefix(_MARK)))
+            else:
+                others.append(line)
+    if child.returncode:
+        yield Compilation(family, fault=f"ended with status {child.returncode}: {''.join(others)[-1500:]}")
 
 
 def compile_family(target: str, family: str) -> None:

@@ -146,10 +146,30 @@ def solve_general(matrix: Array, right: Array) -> Array:
 
 
 def _gauss_jordan(matrix: Array, right: Array) -> Array:
-    """Elimination with partial pivoting. Each step drops the first column, so that all steps look alike."""
-    size = matrix.shape[-1]
-    if size == 1:
+    """Elimination with partial pivoting."""
+    if matrix.shape[-1] == 1:
         return right / matrix
+    # Written out, the steps launch fewer kernels on a GPU. Other compilers are slow to get through them.
+    return lax.platform_dependent(matrix, right, cuda=_eliminate_written_out, default=_eliminate_in_loop)
+
+
+def _eliminate_in_loop(matrix: Array, right: Array) -> Array:
+    size = matrix.shape[-1]
+    rows = jnp.arange(size, dtype=jnp.int32)[:, None]
+
+    def step(table: Array, j: Array) -> tuple[Array, None]:
+        place = lax.argmax(jnp.where(rows >= j, jnp.abs(table[..., :1]), -1), table.ndim - 2, jnp.int32)
+        is_pivot = rows == place[..., None]
+        chosen = jnp.where(is_pivot, table, 0).sum(-2, keepdims=True)
+        chosen = chosen / chosen[..., :1]
+        table = jnp.where(is_pivot, lax.dynamic_index_in_dim(table, j, -2), table)
+        return jnp.roll(jnp.where(rows == j, chosen, table - table[..., :1] * chosen), -1, -1), None
+
+    return lax.scan(step, jnp.concatenate([matrix, right], -1), rows[:, 0])[0][..., : right.shape[-1]]
+
+
+def _eliminate_written_out(matrix: Array, right: Array) -> Array:
+    size = matrix.shape[-1]
     rows = jnp.arange(size)[:, None]
     table = jnp.concatenate([matrix, right], -1)
     # The unused rows stay on top and the pivot row goes to the bottom, which ends in the unknowns' order.

@@ -131,9 +131,8 @@ def test_banded_draws_match_the_dense_cholesky_factor(parallel):
     np.testing.assert_allclose(found, wanted, atol=1e-12)
 
 
-def test_the_general_solve_pivots():
+@pytest.mark.parametrize("solve", [small.solve_general, small._eliminate_written_out])
+def test_the_general_solve_pivots(solve):
     matrices, right = np.random.default_rng(0).normal(size=(2, 50, 5, 5))
     matrices[:, np.arange(5), np.arange(5)] = 0
-    np.testing.assert_allclose(
-        jax.jit(small.solve_general)(matrices, right), np.linalg.solve(matrices, right)
-    )
+    np.testing.assert_allclose(jax.jit(solve)(matrices, right), np.linalg.solve(matrices, right))
