@@ -10,12 +10,13 @@ import pandas as pd
 from jaxnow.analysis.backtest import Backtest, BacktestWarning, backtest
 from jaxnow.analysis.backtest.schedule import horizon_of
 from jaxnow.analysis.news import News, news
+from jaxnow.core.cached import cached_predictive
 from jaxnow.core.model import Model
 from jaxnow.core.track_record import TrackedModel
 from jaxnow.data import Dataset
 from jaxnow.errors import JaxnowError, OptionError
 from jaxnow.registry import parse_model
-from jaxnow.results.result import Result
+from jaxnow.results.result import Estimate, Result
 
 RECORD_QUARTERS = 12
 
@@ -77,6 +78,16 @@ def fitted(text: str, model: Model, data: Dataset) -> Result:
     return dataclasses.replace(model.fit(data), model=text)
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Cached(Model):
+    """The stand-alone forecast of `model`, from the cache if an earlier morning has made it."""
+
+    model: Model
+
+    def fit(self, data: Dataset, previous: Result | None = None) -> Result:
+        return self.model.as_result(Estimate(cached_predictive(self.model, data)), data)
+
+
 def track_record(
     data: Dataset, models: dict[str, Model], result: Result, quarters: int
 ) -> tuple[Backtest | None, list[str]]:
@@ -88,9 +99,10 @@ def track_record(
         return None, []
     last, lead = result.history.index[-1], next(iter(models.values()))
     day = 31 if data.date.is_month_end else data.date.day
+    entered = models | {"ar": models.get("ar") or parse_model("ar")}
     if isinstance(lead, TrackedModel) and isinstance(lead.history_day, int):
-        day = lead.history_day
-    entered, horizon = models | {"ar": models.get("ar", "ar")}, horizon_of(data.date, result.nowcast_period)
+        day, entered = lead.history_day, {text: _Cached(model=model) for text, model in entered.items()}
+    horizon = horizon_of(data.date, result.nowcast_period)
     try:
         with warnings.catch_warnings(action="ignore", category=BacktestWarning):
             return backtest(data, entered, last - (quarters - 1), last, days=day, horizons=horizon), []

@@ -61,15 +61,21 @@ def add_published(report: Report, published: Published, result: Result, data: Da
     blocks: list = []
     outcomes = result.history if data is None else data.outcomes(result.target)
     digits = result_decimals(result)
+    groups: list[str] = []
     for period in (result.nowcast_period, result.nowcast_period - 1):
         path = published.path(period, result.model, result.as_of)
         own = path[path["model"] == result.model]
         if len(own) < 2:
             continue
         steps = published.steps(period, result.model, result.as_of)
+        # A group keeps its colour in the second plot.
+        groups += [
+            group for group in steps.abs().sum().sort_values(ascending=False).index if group not in groups
+        ]
+        bars = steps.reindex(columns=groups, fill_value=0.0)
         title = f"The nowcast of {spelled_period(period)}, morning by morning"
         blocks += [
-            published_path(title, path, steps, result.model, outcomes.get(period), result.units),
+            published_path(title, path, bars, result.model, outcomes.get(period), result.units),
             _totals(own, steps, period, digits),
         ]
     report.add(

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import num2date
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from jaxnow.report.plots.style import BLUE, GREY, INK, PALETTE, literal, new_figure
 
@@ -16,15 +16,16 @@ _GROUP_COLOURS = (*PALETTE[:-1], "#d377b1", "#b5bd00", INK, "#9ec3e6")
 def published_path(
     title: str, path: pd.DataFrame, steps: pd.DataFrame, model: str, outcome: float | None, units: str
 ) -> Figure:
-    """`path` and `steps` are those of `Published`. A nowcast stands until the next, so its line has steps."""
-    rows = 2 if steps.size else 1
-    figure, panels = new_figure(title, rows=rows, size=(8, 3.4 * rows), sharex=True)
+    """`path` and `steps` are those of `Published`. The order of the groups gives their colours."""
+    rows = 2 if steps.any(axis=None) else 1
+    figure, panels = new_figure(title, rows=rows, size=(8, 3.2 * rows), sharex=True)
     top, bottom = np.ravel(panels)[[0, -1]]
     own = path[path["model"] == model]
     for low, high, shade, label in (("q16", "q84", 0.22, "68% band"), ("q05", "q95", 0.1, "90% band")):
         top.fill_between(
             own["as_of"], own[low], own[high], step="post", color=BLUE, alpha=shade, lw=0, label=label
         )
+    # A nowcast stands until the next, so its line has steps.
     for place, name in enumerate(dict.fromkeys([model, *path["model"]])):
         points = path[path["model"] == name]
         look = {
@@ -36,7 +37,7 @@ def published_path(
     if outcome is not None:
         top.axhline(outcome, color=INK, linestyle="--", linewidth=1, label="First release")
     top.set_ylabel(literal(units.partition(" (")[0]), fontsize=9)
-    if steps.size:
+    if rows == 2:
         _impacts(bottom, steps, own["as_of"])
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -50,22 +51,19 @@ def published_path(
             frameon=False,
             fontsize=8.5,
         )
-    days = (path["as_of"].max() - path["as_of"].min()).days
-    locator = MaxNLocator(integer=True) if days < 5 else AutoDateLocator(minticks=3, maxticks=8)
-    bottom.xaxis.set_major_locator(locator)
-    bottom.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    bottom.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    bottom.xaxis.set_major_formatter(FuncFormatter(lambda day, _: f"{num2date(day):%d %b}".lstrip("0")))
     return figure
 
 
 def _impacts(axes: Axes, steps: pd.DataFrame, dates: pd.Series) -> None:
-    order = steps.abs().sum().sort_values(ascending=False, kind="stable").index
-    most = len(_GROUP_COLOURS)
+    order, most = steps.columns, len(_GROUP_COLOURS)
     bars = list(zip(order, (steps[name] for name in order), _GROUP_COLOURS, strict=False))
     if len(order) > most:
         bars.append((f"{len(order) - most} smaller", steps[order[most:]].sum(axis=1), GREY))
     gaps = dates.diff().dt.days.dropna()
     width, above, below = 0.85 * min(gaps.min(), gaps.sum() / 12), 0.0, 0.0
-    for name, sizes, colour in bars:
+    for name, sizes, colour in (bar for bar in bars if bar[1].any()):
         # Most mornings have no news of a group, and an empty bar takes as long to draw as another.
         base, drawn = np.where(sizes < 0, below, above), (sizes != 0).to_numpy()
         axes.bar(steps.index[drawn], sizes[drawn], width, base[drawn], color=colour, label=literal(name))
