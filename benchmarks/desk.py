@@ -38,7 +38,7 @@ def _packages(folder: Path) -> tuple[Path, Path]:
 
 
 def _mornings(package: Path, first_model: str, model: str) -> tuple[float, float, float]:
-    """Seconds for a first nowcast; then, after one week's report, for the next nowcast and the next report."""
+    """Seconds for a first nowcast and, after that week's report, for a later nowcast and report."""
 
     def seconds(command: str, model: str, date: str) -> float:
         out = ["--out", str(package / date)] if command == "report" else []
