@@ -8,7 +8,6 @@ convex in the weights.
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
@@ -56,6 +55,7 @@ def optimal_weights(quantiles: ArrayLike, outcomes: ArrayLike, levels: ArrayLike
 @jax.jit
 def _minimise(errors: Array, levels: Array, start: Array) -> Array:
     """Adam on the logits of the weights; `errors` is `[models, records x levels]`."""
+    import optax  # slow to import, and most pools never need it
 
     def score(logits: Array) -> Array:
         error = jax.nn.softmax(logits) @ errors

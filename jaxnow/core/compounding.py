@@ -30,7 +30,8 @@ def compounded(result: Result, yearly: OnTheYear, data: Dataset) -> Result:
     adjusted = "seasonally adjusted " * bool(yearly.discrepancy)
     note = (
         f"The figure on the year joins the {noun}s already published to forecasts of {adjusted}single "
-        f"{noun}s, to which the model's own tables and paths refer. direct = true in a spec forecasts it directly."
+        f"{noun}s, to which the model's own tables and paths refer. direct = true in a spec "
+        "forecasts it directly."
     )
     own_notes = [line for line in result.notes if line not in yearly.data.notes]
     details = dict(result.details)

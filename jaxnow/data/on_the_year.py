@@ -59,7 +59,7 @@ class OnTheYear:
 
 
 def on_the_year(data: Dataset) -> OnTheYear | None:
-    """The way to the target through single periods; None if it is not on the year, or there is no such way."""
+    """The way to the target through single periods; None if it is not on the year, or has no such way."""
     outer = data.members[data.target]
     inner = _on_the_period(outer)
     if inner is None or _is_overwritten(data):
