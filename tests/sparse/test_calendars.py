@@ -89,3 +89,17 @@ def test_a_monthly_target_is_the_first_row_and_its_months_are_found():
     assert sample.names == ["x1", "gdp", "output", "x0", "x2"]
     assert list(sample.months[sample.problem.periods[: len(data.periods)]]) == list(data.periods)
     assert sample.problem.estimation.counts[:5].tolist() == data.frame[sample.names].count().tolist()
+
+
+def test_an_unfinished_month_is_drawn_with_its_error():
+    data, estimate = frequencies.with_weeks()
+    sample = build_sample(jn.Sparse().prepare(data))
+    problem, row = sample.problem, sample.months.get_loc("2012-11")
+    keys = jax.random.split(jax.random.key(0), 2000)
+    months = np.array(jax.vmap(lambda key: problem.estimated.drawn(key, problem.prediction.monthly))(keys))
+    column = sample.names.index("w") - 1
+    values = sample.means["w"].iloc[row] + sample.sds["w"] * months[:, row, column]
+    assert (values.mean(), values.std()) == pytest.approx(
+        (estimate.value, estimate.sd), abs=0.08 * estimate.sd
+    )
+    assert (np.ptp(months, axis=0) > 0).sum() == 1

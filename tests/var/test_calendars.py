@@ -81,3 +81,17 @@ def test_an_outside_nowcast_of_a_quarter_is_not_taken_for_the_year(tmp_path):
     file.write_text("origin,period,mean\n2029-11-15,2029Q4,1")
     with pytest.raises(jn.DataError, match="2029Q4 is not a year"):
         jn.VAR(nowcasts=str(file)).fit(frequencies.economy("output")[0])
+
+
+def test_an_unfinished_month_is_drawn_with_its_error():
+    data, estimate = frequencies.with_weeks()
+    panel = MODEL.prepare(data)
+    kernel, problem, init, _ = MODEL.markov_chain(panel, False)
+    outlook, keys = MODEL._set_up(panel).outlook, jax.random.split(jax.random.key(0), 2000)
+    paths = jax.jit(
+        lambda keys: jax.lax.map(lambda key: kernel.record(key, init(keys[0]), problem)["path"], keys)
+    )
+    values = np.array(paths(keys))[:, outlook.row(pd.Period("2012-11")), outlook.layout.names.index("w")]
+    assert (values.mean(), values.std()) == pytest.approx(
+        (estimate.value, estimate.sd), abs=0.08 * estimate.sd
+    )

@@ -3,15 +3,31 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
+import numpy as np
 from jax import Array
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from jaxnow.kernels import Values
+from jaxnow.mcmc import variates
 from jaxnow.models.sparse.observations import SparseObservations
 from jaxnow.models.sparse.regressions import aggregate
 from jaxnow.models.sparse.smoother import SparseParameters, SparsePaths, draw_paths
 
 AVERAGED = ("monthly",)
+
+
+class EstimatedMonths(NamedTuple):
+    """For each monthly series, a month whose value is estimated from weeks or days, and the error's size."""
+
+    rows: Int[Values, " M"]
+    sds: Float[Values, " M"]
+    """Zero for a series with no such month."""
+
+    def drawn(self, key: Array, monthly: Array) -> Array:
+        """An estimate is a conditional mean, so the month is the estimate plus an independent error."""
+        errors = self.sds * variates.normal(jax.random.fold_in(key, 1), self.sds.shape)
+        return monthly + errors * (np.arange(len(monthly))[:, None] == self.rows)
 
 
 class SparseProblem(NamedTuple):
@@ -24,13 +40,16 @@ class SparseProblem(NamedTuple):
     """The rows in which the periods to predict end."""
     latest: Int[Values, ""]
     """The position of the last month with data."""
+    estimated: EstimatedMonths | None = None
 
 
 def records(
     keys: Sequence[Array], members: Sequence[SparseParameters], problem: SparseProblem, parallel: bool
 ) -> list[dict[str, Array]]:
     """The paper's step 6. Future months are missing data, so the simulation smoother iterates them."""
-    paths = draw_paths(keys, members, problem.prediction, parallel)
+    data, estimated = problem.prediction, problem.estimated
+    monthly = None if estimated is None else [estimated.drawn(key, data.monthly) for key in keys]
+    paths = draw_paths(keys, members, data, parallel, monthly)
     return [_record(parameters, own, problem) for parameters, own in zip(members, paths, strict=True)]
 
 

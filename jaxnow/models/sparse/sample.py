@@ -10,7 +10,7 @@ from jaxnow.data.panel import Panel
 from jaxnow.errors import OptionError
 from jaxnow.kernels import Values
 from jaxnow.models.sparse.observations import SparseObservations, observe
-from jaxnow.models.sparse.predictive import SparseProblem
+from jaxnow.models.sparse.predictive import EstimatedMonths, SparseProblem
 from jaxnow.models.sparse.trends import local_means
 from jaxnow.runtime import padded_length
 
@@ -80,11 +80,16 @@ def build_sample(panel: Panel, trend: int = 0) -> SparseSample:
 
     standardised = (estimation - means) / sds
     rows = (panel.periods.asfreq("M", "end").asi8 - first.ordinal) // row_months
+    errors = (np.sqrt(panel.estimate_variances.reindex_like(scenario).fillna(0)) / sds).to_numpy()[
+        :, len(infos) :
+    ]
+    errors = np.pad(errors, ((0, 0), (0, _padded_width(errors.shape[1]) - errors.shape[1])))
     problem = SparseProblem(
         estimation=arrays(standardised),
         prediction=arrays((scenario - means) / sds),
         periods=np.pad(rows, (0, -len(rows) % _PERIOD_SLOTS)),
         latest=np.array((panel.frame.index[-1] - first).n),
+        estimated=EstimatedMonths(errors.argmax(0), errors.max(0)) if errors.any() else None,
     )
     return SparseSample(names, months, standardised, means, sds, monthly_means[:, 0], problem, notes)
 

@@ -69,19 +69,28 @@ def noise_shape(parameters: SparseParameters, data: SparseObservations) -> tuple
 
 
 def draw_paths(
-    keys: Sequence[Array], members: Sequence[SparseParameters], data: SparseObservations, parallel: bool
+    keys: Sequence[Array],
+    members: Sequence[SparseParameters],
+    data: SparseObservations,
+    parallel: bool,
+    monthly: Sequence[Array] | None = None,
 ) -> list[SparsePaths]:
     """For each member, draw the factors and the aggregated series' monthly idiosyncratic terms.
 
     Several members make one batch. The smaller ones get more factors, which nothing loads on.
+    `monthly` gives each member its own values in place of `data.monthly`.
     """
     noises = [variates.normal(key, noise_shape(own, data)) for key, own in zip(keys, members, strict=True)]
+
+    def draw(noise: Array, parameters: SparseParameters, own: Array | None) -> SparsePaths:
+        return smooth(noise, parameters, data if own is None else data._replace(monthly=own), parallel)
+
     if len(members) == 1:
-        return [smooth(noises[0], members[0], data, parallel)]
+        return [draw(noises[0], members[0], monthly[0] if monthly else None)]
     counts = [len(own.transition) for own in members]
     widened = map(functools.partial(_widened, factors=max(counts)), noises, members)
     batch = jax.tree.map(lambda *leaves: jnp.stack(leaves), *widened)
-    paths = jax.vmap(functools.partial(smooth, data=data, parallel=parallel))(*batch)
+    paths = jax.vmap(draw)(*batch, jnp.stack(monthly) if monthly else None)
     return [
         SparsePaths(paths.factors[i, :, :count], paths.idiosyncratic[i]) for i, count in enumerate(counts)
     ]

@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
 from jaxnow.kernels import Values
 from jaxnow.kernels.small import matvec
+from jaxnow.mcmc import variates
 from jaxnow.models.var.covariance import error_roots, free_entries, unit_lower
 from jaxnow.models.var.latent import draw_edge
 from jaxnow.models.var.noise import normal_arrays
@@ -26,6 +28,8 @@ class ScenarioWindow(NamedTuple):
     """The two map a series' values in and before the window to values that meet every condition."""
     directions: Float[Values, "w n count"]
     """The changes that still meet them."""
+    errors: Float[Values, "n w"] | None = None
+    """One standard deviation's error in each series' value that is only an estimate from weeks or days."""
 
 
 class PathLength(NamedTuple):
@@ -77,6 +81,8 @@ def draw_future(
         known = past - recent + window
         part = state.part(slice(known))
         met = matvec(scenario.matrix, part.values[-window - before :].T) + scenario.offset
+        if scenario.errors is not None:
+            met += scenario.errors * variates.normal(jax.random.fold_in(key, 1), (series, 1))
         part = part._replace(values=part.values.at[-window:].set(met.T))
         values = draw_edge(part, scenario.directions, moves)
         state = state._replace(values=state.values.at[:known].set(values))

@@ -221,7 +221,8 @@ class VAR(SampledModel):
             noun = panel.data.calendar.noun
             remarks.append(f"{self.nowcasts} has no nowcast of an open {noun} made by this date.")
         data = VARData(layout.active.astype(float), layout.gaps(), place_knots(layout.active), prior)
-        problem = VARProblem(data, outlook.scenario(nowcasts), layout.centre, layout.scale)
+        sds = tables.at_frequency(panel, panel.estimate_variances**0.5, self._calendar)[layout.names]
+        problem = VARProblem(data, outlook.scenario(nowcasts, sds), layout.centre, layout.scale)
         return _VARSetup(outlook, problem, nowcasts, prior_name, [*notes, *remarks])
 
     def _chain(self, setup: _VARSetup, parallel: bool) -> tuple[Kernel, Start]:

@@ -75,8 +75,8 @@ class Outlook:
             pd.isna(self.known[name].get(last - lag)) for lag in range(0, reach + 1, layout.lengths[series])
         )
 
-    def scenario(self, nowcasts: Nowcasts) -> ScenarioWindow | None:
-        """None if forecasts know no more than the estimation does."""
+    def scenario(self, nowcasts: Nowcasts, sds: pd.DataFrame) -> ScenarioWindow | None:
+        """None if forecasts know no more than the estimation does. `sds` are the errors of `known`."""
         before, recent, periods = self.length
         layout, index = self.layout, self.index[before:]
         known = layout.standardised(self.known.reindex(index))
@@ -93,7 +93,8 @@ class Outlook:
         reach = max(rows[-1] + 1 - recent, 0)
         window = recent + min(reach + -reach % (layout.per_year // 2), periods - 1)
 
-        matrices, maps, offsets = [], [], []
+        sizes = sds.reindex(index[:window]).fillna(0).to_numpy() / layout.scale
+        matrices, maps, offsets, errors = [], [], [], []
         for series in range(len(layout.names)):
             parts = (
                 restrictions(known[:window, series], layout.weights[series]),
@@ -104,4 +105,7 @@ class Outlook:
             matrices.append(matrix)
             maps.append(np.eye(window, before + window, before) - gain @ matrix)
             offsets.append(gain @ totals)
-        return ScenarioWindow(np.array(maps), np.array(offsets), layout.free_directions(matrices))
+            own = sizes[~np.isnan(known[:window, series]), series]
+            errors.append(gain[:, : len(own)] @ own)
+        directions, uncertain = layout.free_directions(matrices), np.array(errors) if sizes.any() else None
+        return ScenarioWindow(np.array(maps), np.array(offsets), directions, uncertain)
