@@ -39,7 +39,7 @@ class Equations(NamedTuple):
     half_life: Float[Array, " equations"]
 
 
-class Bridge(NamedTuple):
+class BridgeFit(NamedTuple):
     """Fitted equations, in the data's units. `periods` are those after the sample."""
 
     slopes: Float[Array, "equations places"]
@@ -57,14 +57,14 @@ def fit_bridges(
     regressors: Float[Array, "sample regressors"],
     outcomes: Float[Array, "sample equations"],
     periods: int,
-) -> Bridge:
+) -> BridgeFit:
     """Estimate each equation, and carry its error `periods` past the sample."""
     return jax.vmap(lambda own, outcome: _fit(own, regressors[:, own.columns], outcome, periods))(
         equations, outcomes.T
     )
 
 
-def _fit(equation: Equations, design: Array, outcome: Array, periods: int) -> Bridge:
+def _fit(equation: Equations, design: Array, outcome: Array, periods: int) -> BridgeFit:
     seen = ~jnp.isnan(outcome) & ~(jnp.isnan(design) & equation.required).any(1)
     table = jnp.column_stack([design, outcome])
     center, spread = moments(table, seen.astype(float))
@@ -95,7 +95,7 @@ def _fit(equation: Equations, design: Array, outcome: Array, periods: int) -> Br
     coefficients, level, covariance, residuals = (
         jnp.tensordot(jax.nn.softmax(log_weights), part, 1) for part in fits
     )
-    return Bridge(
+    return BridgeFit(
         (prior_mean + coefficients) / ratios,
         center[:-1],
         scale[:-1],
@@ -129,14 +129,14 @@ def _whitened(table: Array, drift: Array, persistence: Array, periods: int) -> t
     return errors, precisions, forecasts[-periods:], covariance
 
 
-def explained(bridge: Bridge, design: Float[Array, "... equations places"]) -> Float[Array, "... equations"]:
+def explained(bridge: BridgeFit, design: Float[Array, "... equations places"]) -> Float[Array, "... equations"]:
     """β'(x - center). Far outside its sample a regressor counts by R⁴: in full only in an identity."""
     distance = design - bridge.centers
     within = distance.clip(-_RANGE * bridge.scales, _RANGE * bridge.scales)
     return (bridge.slopes * (within + bridge.r_squared[:, None] ** 2 * (distance - within))).sum(-1)
 
 
-def error_covariance(bridge: Bridge) -> Float[Array, "periods equations periods equations"]:
+def error_covariance(bridge: BridgeFit) -> Float[Array, "periods equations periods equations"]:
     """The equations' errors after the sample, with innovations as correlated as they have been."""
     products = bridge.residuals @ bridge.residuals.T
     kept = jnp.sqrt(

@@ -61,7 +61,7 @@ class AccountsFit(NamedTuple):
     """
 
     monthly: MonthlyModel
-    bridge: bridges.Bridge
+    bridge: bridges.BridgeFit
     revisions: Float[Array, "recent series"]
     last_explained: Float[Array, " equations"]
     feedback: Float[Array, "equations equations"]
@@ -93,7 +93,7 @@ class JointForecast(NamedTuple):
     contributions: Float[Array, "periods parts_and_gap"]
 
 
-def _explained(structure: Structure, bridge: bridges.Bridge, monthly: Array) -> Array:
+def _explained(structure: Structure, bridge: bridges.BridgeFit, monthly: Array) -> Array:
     """The equations' terms in the `monthly` regressors, for each of their periods."""
     columns = structure.equations.columns
     used = (columns < monthly.shape[1]) & (structure.equations.prior_sd > 0)
