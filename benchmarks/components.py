@@ -14,7 +14,11 @@ def run() -> list[Measurement]:
         )
     return [
         Measurement(
-            "`components`, empty cache", first.seconds, "s", "7 parts on 21 dates, compiling included", at_most=15
+            "`components`, empty cache",
+            first.seconds,
+            "s",
+            "7 parts on 21 dates, compiling included",
+            at_most=15,
         ),
         Measurement("`components`, the next day", later.seconds, "s", "21 other dates, compiled already"),
     ]

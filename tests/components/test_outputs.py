@@ -60,11 +60,10 @@ def test_news_goes_to_the_part_that_a_release_measures(exact, exact_data):
     assert json.loads(json.dumps(news.to_dict()))["by_part"]["imports"] == pytest.approx(
         (new - old)["imports"]
     )
-    assert jn.upcoming(exact_data.as_of(LATE), MODEL, QUARTER)["series"][0] in (
-        "goods_out",
-        "goods_in",
-        "stocks",
-    )
+    coming = jn.upcoming(exact_data.as_of(LATE), MODEL, QUARTER).set_index("series")
+    share = exact.parts["consumption"][QUARTER] / exact.gdp[QUARTER - 1]
+    assert coming.at["sales", "weight"] == pytest.approx(share / 3, rel=0.03)
+    assert coming.index.intersection(SIGNS.index).empty
 
 
 def with_revision(folder, economy, name, month, factor):

@@ -17,7 +17,7 @@ from jaxtyping import Bool, Float, Int
 from jaxnow.kernels.kalman import StateSpace, kalman_filter
 from jaxnow.kernels.recursions import linear_recursion
 from jaxnow.kernels.small import cholesky
-from jaxnow.models.components.regression import discounts, moments, safe_scale, shrunk_regression
+from jaxnow.models.components.regression import discounts, moments, or_zero, safe_scale, shrunk_regression
 
 _GRID = tuple(itertools.product((0.003, 0.1), (-0.2, 0.2, 0.5, 0.8)))
 _DIFFUSE = 1e4
@@ -69,7 +69,7 @@ def _fit(equation: Equations, design: Array, outcome: Array, periods: int) -> Br
     table = jnp.column_stack([design, outcome])
     center, spread = moments(table, seen.astype(float))
     scale = safe_scale(spread).at[-1].set(jnp.maximum(spread[-1], 1e-6))
-    table, ratios = jnp.nan_to_num((table - center) / scale), scale[:-1] / scale[-1]
+    table, ratios = or_zero((table - center) / scale), scale[:-1] / scale[-1]
     prior_mean = equation.one_for_one * jnp.minimum(ratios, 1)
     prior_sd = equation.prior_sd * jnp.where(equation.in_own_units, jnp.minimum(ratios, 100), 1)
     table = table.at[:, -1].add(-table[:, :-1] @ prior_mean)
@@ -119,7 +119,7 @@ def _whitened(table: Array, drift: Array, persistence: Array, periods: int) -> t
     )
     filtered, transition = kalman_filter(system, table[:, -1:]), system.transition[0]
     # All columns are missing in the same periods, so one filter's gains serve them all.
-    gains, values = filtered.gains[:, 0, :, None], jnp.nan_to_num(table)
+    gains, values = filtered.gains[:, 0, :, None], or_zero(table)
     states = linear_recursion(transition - gains * transition.sum(0), gains * values[:, None])
     forecasts = jnp.pad(states[:-1, 0] + persistence * states[:-1, 1], ((1, 0), (0, 0)))
     precisions, steps = filtered.precisions[:-periods, 0], jnp.arange(periods)
@@ -129,7 +129,9 @@ def _whitened(table: Array, drift: Array, persistence: Array, periods: int) -> t
     return errors, precisions, forecasts[-periods:], covariance
 
 
-def explained(bridge: BridgeFit, design: Float[Array, "... equations places"]) -> Float[Array, "... equations"]:
+def explained(
+    bridge: BridgeFit, design: Float[Array, "... equations places"]
+) -> Float[Array, "... equations"]:
     """β'(x - center). Far outside its sample a regressor counts by R⁴: in full only in an identity."""
     distance = design - bridge.centers
     within = distance.clip(-_RANGE * bridge.scales, _RANGE * bridge.scales)

@@ -1,5 +1,7 @@
 """The model at its estimates: forecasts from any frame, and the news between two."""
 
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +14,7 @@ from jaxnow.models.components import system
 from jaxnow.models.components.inputs import AccountsInputs
 from jaxnow.models.components.series import GAP
 from jaxnow.runtime import session
+from jaxnow.runtime.compiler import brief_programs
 
 # The accounts are not quite linear, so a weight is the mean slope on the way from expected to actual.
 _NODES = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
@@ -23,7 +26,7 @@ class FittedAccounts:
 
     @cached_property
     def fit(self) -> system.AccountsFit:
-        with session():
+        with session(), brief_programs():
             return jax.device_get(
                 system.estimate(self.inputs.structure, self.inputs.sample, self.inputs.factors)
             )
@@ -34,9 +37,17 @@ class FittedAccounts:
         return [*self.inputs.roles.parts, GAP]
 
     def forecast(self, known: system.Known) -> system.JointForecast:
-        with session():
-            edge = self.inputs.ragged_edge(known)
-            return jax.device_get(system.forecast(self.inputs.structure, self.fit, known, *edge))
+        inputs, (start, length) = self.inputs, self.inputs.ragged_edge(known)
+
+        def compiled(fit: system.AccountsFit) -> jax.stages.Compiled:
+            with session():
+                return system.forecast.lower(inputs.structure, fit, known, start, length).compile()
+
+        # Compiling is most of a first run, so the two programs do it side by side.
+        with session(), brief_programs(), ThreadPoolExecutor(1) as helper:
+            shapes = system.estimate.eval_shape(inputs.structure, inputs.sample, inputs.factors)
+            program, fit = helper.submit(copy_context().run, compiled, shapes), self.fit
+            return jax.device_get(program.result()(inputs.structure, fit, known, start))
 
     def as_frame(self, values: system.Known) -> pd.DataFrame:
         """Months by series, with a period's value in its last month."""
@@ -74,7 +85,7 @@ class AccountsNews:
                 inputs.structure, fitted.fit, between, *inputs.ragged_edge(actual), place
             )
 
-        with session():
+        with session(), brief_programs():
             weights = jax.tree.map(
                 lambda *ends: np.nan_to_num(np.mean(ends, 0)), *jax.device_get([*map(slopes, _NODES)])
             )

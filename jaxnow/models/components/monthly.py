@@ -18,7 +18,7 @@ from jaxtyping import Float
 from jaxnow.kernels.components import leading_eigenvectors, pairwise_cov
 from jaxnow.kernels.least_squares import lagged
 from jaxnow.kernels.small import solve_lower
-from jaxnow.models.components.regression import discounts, moments, safe_scale, shrunk_regression
+from jaxnow.models.components.regression import discounts, moments, or_zero, safe_scale, shrunk_regression
 
 MEMORY = 12
 """The months that an equation looks back."""
@@ -46,7 +46,7 @@ class MonthlyModel(NamedTuple):
 
     def with_factors(self, values: Float[Array, "months series"]) -> Float[Array, "months columns"]:
         """The series, and after them the common factors."""
-        factors = jnp.nan_to_num(self.standardised(values)) @ self.factor_weights
+        factors = or_zero(self.standardised(values)) @ self.factor_weights
         return jnp.concatenate([values, factors], 1)
 
 
@@ -57,7 +57,7 @@ def _regressors(past: Float[Array, "lags series"], weights: Array) -> Float[Arra
 
 
 def _as_lag(values: Array) -> Array:
-    return jnp.nan_to_num(values).clip(-_LARGEST_LAG, _LARGEST_LAG)
+    return or_zero(values).clip(-_LARGEST_LAG, _LARGEST_LAG)
 
 
 def fit_monthly(sample: Float[Array, "months series"], half_life: Array, factors: int) -> MonthlyModel:
@@ -80,8 +80,8 @@ def fit_monthly(sample: Float[Array, "months series"], half_life: Array, factors
 
     def equation(own: Array, outcome: Array, earlier: Array) -> tuple[Array, Array]:
         fit = shrunk_regression(
-            jnp.concatenate([own, jnp.nan_to_num(values)], 1),
-            jnp.nan_to_num(outcome),
+            jnp.concatenate([own, or_zero(values)], 1),
+            or_zero(outcome),
             jnp.where(jnp.isnan(outcome), 0, recency),
             jnp.concatenate([prior, _RELATED_PRIOR * earlier]),
             _ITERATIONS,

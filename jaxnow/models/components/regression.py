@@ -75,7 +75,7 @@ def discounts(seen: Float[Array, " rows"], half_life: Array) -> Float[Array, " r
 def moments(values: Array, weights: Array) -> tuple[Array, Array]:
     """Each column's weighted mean and standard deviation, without its NaNs. Zeros for an empty column."""
     weights = jnp.where(jnp.isnan(values), 0, weights[:, None])
-    shares, values = weights / jnp.maximum(weights.sum(0), 1e-30), jnp.nan_to_num(values)
+    shares, values = weights / jnp.maximum(weights.sum(0), 1e-30), or_zero(values)
     mean = (shares * values).sum(0)
     return mean, jnp.sqrt((shares * (values - mean) ** 2).sum(0))
 
@@ -83,3 +83,8 @@ def moments(values: Array, weights: Array) -> tuple[Array, Array]:
 def safe_scale(scale: Array) -> Array:
     """One in place of a scale that is zero up to rounding, so that a constant column counts for nothing."""
     return jnp.where(scale > 1e-9, scale, 1)
+
+
+def or_zero(values: Array) -> Array:
+    """Zero for NaN. `jnp.nan_to_num` would hide an infinity too, and takes longer to compile."""
+    return jnp.where(jnp.isnan(values), 0, values)

@@ -18,6 +18,7 @@ from jaxnow.models.components import accounts as accounting
 from jaxnow.models.components import bridges
 from jaxnow.models.components.aggregation import Aggregation, log_growth, percent_growth, regressors
 from jaxnow.models.components.monthly import MEMORY, MonthlyModel, expected_revisions, fit_monthly, predicted
+from jaxnow.models.components.regression import or_zero
 
 _NEWTON_STEPS = 4
 # Keeps the covariance regular where identities leave no uncertainty.
@@ -172,19 +173,22 @@ def _from_months(
     def ragged_edge(values: Array) -> Array:
         return lax.dynamic_slice_in_dim(values, edge_start, edge_length).ravel()
 
-    def under(shocks: Array, months: Array) -> tuple[tuple[Array, Array], Array]:
+    def under(shocks: Array, months: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         found, known = predicted(fit.monthly, months, shocks), months[MEMORY:]
         filled = jnp.where(jnp.isnan(known), found, known)
         aggregated = regressors(structure.aggregation, fit.monthly.with_factors(filled))
-        return (ragged_edge(found), _explained(structure, fit.bridge, aggregated[-window - 1 :])), filled
+        terms = _explained(structure, fit.bridge, aggregated[-window - 1 :])
+        return (ragged_edge(found), terms), (ragged_edge(found), filled)
 
     calm = jnp.zeros_like(months[MEMORY:])
-    jacobians = jax.jacrev(under, has_aux=True)(calm, lax.stop_gradient(months))[0]
-    on_edge, on_terms = jacobians[0].reshape(-1, calm.size), jacobians[1][1:].reshape(-1, calm.size)
+    jacobians, (expected, _) = jax.jacrev(under, has_aux=True)(calm, months)
+    on_edge, on_terms = (
+        lax.stop_gradient(part).reshape(-1, calm.size) for part in (jacobians[0], jacobians[1][1:])
+    )
     known, cross = ragged_edge(months[MEMORY:]), on_edge @ on_terms.T
-    surprises = jnp.nan_to_num(known) - under(calm, months)[0][0]
+    surprises = known - expected
     solved = _precision_times(on_edge @ on_edge.T, ~jnp.isnan(known), jnp.column_stack([cross, surprises]))
-    (_, terms), filled = under((solved[:, -1] @ on_edge).reshape(calm.shape), months)
+    (_, terms), (_, filled) = under((solved[:, -1] @ on_edge).reshape(calm.shape), months)
     mixing = jnp.kron(jnp.eye(window), fit.feedback)
     return filled, terms, mixing @ (on_terms @ on_terms.T - cross.T @ solved[:, :-1]) @ mixing.T
 
@@ -206,23 +210,24 @@ def forecast(
     covariance += fit.error_covariance + _LEAST_VARIANCE * jnp.eye(len(covariance))
     prior = ((fit.levels + terms[1:]) @ fit.feedback.T).ravel()
     # A flow contributes its change, and the total's next release will take the revision of its last value in.
-    revision = jnp.nan_to_num(terms[0] - fit.last_explained)[: len(fit.shares)] / 100
+    revision = or_zero(terms[0] - fit.last_explained)[: len(fit.shares)] / 100
     shares = fit.shares + jnp.where(accounts.is_flow, revision, 0)
 
-    def stated(outcomes: Array, shares: Array = shares) -> accounting.Statement:
-        return accounting.statement(accounts, outcomes.reshape(shape), shares, fit.size, fit.gap_slopes)
+    seen = ~jnp.isnan(known.periods)
+    given = jnp.where(seen, known.periods, 0)
 
-    slopes = jax.jacfwd(lambda outcomes: stated(outcomes, fit.shares).reported.ravel())(
-        lax.stop_gradient(prior)
-    )
-    seen, given = ~jnp.isnan(known.periods), jnp.nan_to_num(known.periods)
-    cross = slopes @ covariance
-    gain = _precision_times(cross @ slopes.T, seen.ravel(), cross)
+    def stated(outcomes: Array) -> tuple[Array, accounting.Statement]:
+        found = accounting.statement(accounts, outcomes.reshape(shape), shares, fit.size, fit.gap_slopes)
+        return found.reported.ravel(), found
 
-    def closer(_: int, outcomes: Array) -> Array:
-        return outcomes + (given - stated(outcomes).reported).ravel() @ gain
+    def newton_step(outcomes: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
+        slopes, found = jax.jacfwd(stated, has_aux=True)(outcomes)
+        cross = (slopes := lax.stop_gradient(slopes)) @ covariance
+        gain = _precision_times(cross @ slopes.T, seen.ravel(), cross)
+        return outcomes + (given - found.reported).ravel() @ gain, (*found, slopes, cross, gain)
 
-    reported, terms = stated(lax.fori_loop(0, _NEWTON_STEPS, closer, prior))
+    steps = lax.scan(newton_step, prior, length=_NEWTON_STEPS)[1]
+    reported, terms, slopes, cross, gain = (path[-1] for path in steps)
     reported = jnp.where(seen, given, reported)
     unknown = slopes * ~seen.reshape(-1, 1)
     return JointForecast(
