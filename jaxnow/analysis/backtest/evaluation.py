@@ -45,6 +45,7 @@ class Backtest:
     _folder: Folder
     _benchmark: str | None = None
     warnings: tuple[str, ...] = ()
+    titles: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Whichever models and periods a backtest is cut to, its notes name what their scores leave out.

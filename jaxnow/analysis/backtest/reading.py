@@ -32,6 +32,7 @@ class BacktestTables(NamedTuple):
     notes: tuple[str, ...]
     label: str | None
     warnings: tuple[str, ...]
+    titles: dict[str, str]
 
 
 def read_tables(folder: Folder) -> BacktestTables:
@@ -66,7 +67,9 @@ def read_tables(folder: Folder) -> BacktestTables:
     notes += failure_notes(failed)
     warnings = _summarised(manifest.get("warnings", []), warned)
     forecasts = pd.concat(frames, ignore_index=True)
-    return BacktestTables(forecasts, failed, settings, tuple(notes), manifest["label"], warnings)
+    return BacktestTables(
+        forecasts, failed, settings, tuple(notes), manifest["label"], warnings, manifest.get("titles", {})
+    )
 
 
 def _summarised(standing: list[str], warned: list[tuple[pd.Timestamp, str]]) -> tuple[str, ...]:

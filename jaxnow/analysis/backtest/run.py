@@ -96,6 +96,7 @@ def backtest(
         "as_of": f"{data.date:%Y-%m-%d}",
         "revised": not data.outcomes(data.target).equals(data.outcomes(data.target, "latest")),
         "label": data.label,
+        "titles": {name: data.title(name) for name in data.names if data.title(name) != name},
         "notes": notes,
         "warnings": brief_warnings(data, data.frame.dropna(axis=1, how="all").columns),
     }
