@@ -8,7 +8,19 @@ from importlib import import_module
 from benchmarks.harness import Measurement, MissingDataError
 from jaxnow.runtime.overview import describe, overview
 
-QUICK = ("dma", "first_run", "news", "backtest", "midas", "dfm", "sparse", "var", "reading", "seasonal")
+QUICK = (
+    "dma",
+    "first_run",
+    "news",
+    "backtest",
+    "midas",
+    "dfm",
+    "components",
+    "sparse",
+    "var",
+    "reading",
+    "seasonal",
+)
 SLOW = ("daily", "scale", "precision", "functional", "gpu")
 
 
