@@ -51,7 +51,7 @@ def add_indicators(report: Report, data: Dataset, wording: Wording) -> None:
     )
     shown = published.rename(columns={"title": "series", "series": "name"})
     shown["name"] = shown["name"].where(shown["name"] != shown["series"])
-    shown = shown[["series", "unit", "value", "latest", "next_release", "first", "group", "name"]]
+    shown = shown[["series", "unit", "value", "latest", "next_release", "group", "name"]]
     shown = headed(as_text(shown.dropna(axis=1, how="all")))
     report.add(
         "Data availability",

@@ -76,12 +76,12 @@ def add_published(report: Report, published: Published, result: Result, data: Da
         title = f"The nowcast of {spelled_period(period)}, morning by morning"
         blocks += [
             published_path(title, path, bars, result.model, outcomes.get(period), result.units),
-            _totals(own, steps, period, digits),
+            _totals(own, steps, period, digits + 1),
         ]
     report.add(
         "As published",
-        "Each point is what was recorded on its date, with the data of that day. The bars show which "
-        "groups of series moved it."
+        "Each point is what was recorded on its date, with the data of that day; the shade is the 68% "
+        "band. The bars show which groups of series moved it."
         if blocks
         else f"The record of {spelled_period(result.nowcast_period)} begins on {spelled_date(result.as_of)}. "
         "Its path appears here from the second date.",

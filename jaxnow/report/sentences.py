@@ -9,7 +9,7 @@ from jaxnow.results.result import Result
 from jaxnow.results.summary import result_decimals
 from jaxnow.results.units import is_growth
 
-_MOST_CAUSES = 3
+_MOST_CAUSES = 2
 
 
 def sentences(result: Result, news: News | None, wording: Wording) -> str:
@@ -25,11 +25,11 @@ def _standing(result: Result, wording: Wording, digits: int) -> str:
     period = spelled_period(result.nowcast_period)
     mean, low, high = (f"{row[column]:z.{digits}f}" for column in ("mean", "q05", "q95"))
     if not is_growth(result.transform):
-        return f"{title} is put at {mean} in {period} ({result.units}), with 90% odds of {low} to {high}."
+        return f"{title} is put at {mean} in {period} ({result.units}); its 90% band is {low} to {high}."
     verb = "fall" if mean.startswith("-") else "rise"
     return (
         f"{title} is expected to {verb} by {mean.lstrip('-')}% in {period}, against the "
-        f"{result.calendar.noun} before, with 90% odds of {low}% to {high}%."
+        f"{result.calendar.noun} before; the 90% band is {low}% to {high}%."
     )
 
 
@@ -48,7 +48,7 @@ def _move(result: Result, news: News, digits: int) -> str:
 
 
 def _causes(news: News, wording: Wording, digits: int) -> str:
-    """The largest causes that show at these digits, and the rest, so that they add up to the move."""
+    """The largest causes that show at these digits, and the rest."""
     impacts = news.impacts
     of_model = impacts["series"] == ALL_SERIES
     causes = [

@@ -12,6 +12,7 @@ from jaxnow.data.calendar import Calendar
 from jaxnow.results.result import Result
 from jaxnow.results.units import units
 
+_POINTS = ("%", "percent", "percentage points", "balance", "index")
 _DIFFERENCES = ("diff", "diff2", "diff_year")
 
 
@@ -44,11 +45,12 @@ def _distinct(titles: Mapping[str, str]) -> dict[str, str]:
 
 def _unit(data: Dataset, name: str) -> str:
     info = data.info[name]
-    # The definition of log growth is given once, under the page's title.
-    words = data.unit(name) or re.sub(r" \(100 ×.*\)", "", units(info.transform, Calendar(info.frequency)))
-    if info.unit and info.transform in _DIFFERENCES:
-        return f"{words}, {'percentage points' if info.unit in ('%', 'percent') else info.unit}"
-    return words
+    words = data.unit(name) or units(info.transform, Calendar(info.frequency))
+    # Short enough for a column. The definition of log growth stands under the page's title.
+    words = re.sub(r" \(100 ×.*\)", "", words).replace("% growth on", "% on")
+    if not info.unit or info.transform not in _DIFFERENCES:
+        return words
+    return words.replace("change on", "points on") if info.unit in _POINTS else f"{words}, {info.unit}"
 
 
 def spelled_date(date: pd.Timestamp) -> str:

@@ -21,10 +21,7 @@ def published_path(
     figure, panels = new_figure(title, rows=rows, size=(8, 3.2 * rows), sharex=True)
     top, bottom = np.ravel(panels)[[0, -1]]
     own = path[path["model"] == model]
-    for low, high, shade, label in (("q16", "q84", 0.22, "68% band"), ("q05", "q95", 0.1, "90% band")):
-        top.fill_between(
-            own["as_of"], own[low], own[high], step="post", color=BLUE, alpha=shade, lw=0, label=label
-        )
+    top.fill_between(own["as_of"], own["q16"], own["q84"], step="post", color=BLUE, alpha=0.15, lw=0)
     # A nowcast stands until the next, so its line has steps.
     for place, name in enumerate(dict.fromkeys([model, *path["model"]])):
         points = path[path["model"] == name]
@@ -60,7 +57,13 @@ def _impacts(axes: Axes, steps: pd.DataFrame, dates: pd.Series) -> None:
     order, most = steps.columns, len(_GROUP_COLOURS)
     bars = list(zip(order, (steps[name] for name in order), _GROUP_COLOURS, strict=False))
     if len(order) > most:
-        bars.append((f"{len(order) - most} smaller", steps[order[most:]].sum(axis=1), GREY))
+        bars.append(
+            (
+                order[most] if len(order) == most + 1 else "smaller groups",
+                steps[order[most:]].sum(axis=1),
+                GREY,
+            )
+        )
     gaps = dates.diff().dt.days.dropna()
     width, above, below = 0.85 * min(gaps.min(), gaps.sum() / 12), 0.0, 0.0
     for name, sizes, colour in (bar for bar in bars if bar[1].any()):
