@@ -13,6 +13,7 @@ from jaxnow.report.content import Fact, Report, Table, as_text, facts_table, hea
 from jaxnow.report.plots import backtest as plots
 from jaxnow.report.plots import chains, model_space
 from jaxnow.report.plots.slots import Slot, choose_slot
+from jaxnow.report.plots.titles import with_titles
 from jaxnow.results.result import Result
 from jaxnow.results.summary import decimals
 
@@ -33,14 +34,14 @@ _TEST_HEADINGS = {
     "p_fluctuation": "Fluctuation",
 }
 _AGAINST_BENCHMARK = (
-    " The last three compare with {}: a gain over it if it is nested in the model, a gain or loss that was "
-    "predictable, and one in any stretch of the sample."
+    " The last three compare with {}: that the model beats it, if it nests it; that their difference in "
+    "accuracy was predictable; and that they differed in some stretch of the sample."
 )
 
 
 def backtest_report(backtest: Backtest) -> Report:
     report = Report(
-        backtest.title,
+        backtest.title.replace(f" of {backtest.target},", f" of {_title(backtest, backtest.target)},", 1),
         f"In {backtest.units}, against {backtest.outcome_name}. "
         "Each forecast uses only the data known on its date.",
         backtest.label,
@@ -60,10 +61,15 @@ def backtest_report(backtest: Backtest) -> Report:
         _add_tests(report, backtest, slot)
     for model in model_space.averaged_models(backtest)[:1]:
         slot = choose_slot(backtest, model)
-        report.add("The model space", *(draw(backtest, slot) for draw in model_space.PLOTS.values()))
+        figures = (draw(backtest, slot) for draw in model_space.PLOTS.values())
+        report.add("The model space", *(with_titles(f, backtest.titles, backtest.target) for f in figures))
     _add_other_series(report, backtest)
     _add_diagnostics(report, backtest, scored=not scores.empty)
     return report
+
+
+def _title(backtest: Backtest, series: str) -> str:
+    return backtest.titles.get(series, series)
 
 
 def add_track_record(report: Report, backtest: Backtest, result: Result) -> None:
@@ -152,7 +158,7 @@ def _headline(backtest: Backtest, scores: pd.DataFrame, slot: Slot) -> list[Fact
 
 
 def _add_comparison(report: Report, backtest: Backtest, scores: pd.DataFrame) -> None:
-    figure = plots.scores(backtest) if len(scores) > 1 else None
+    figure = plots.scores(backtest) if len(scores.droplevel("model").index.unique()) > 1 else None
     report.add(
         "Model comparison", figure, _score_table(backtest, scores, "Scores by horizon"), _legend(backtest)
     )
@@ -168,8 +174,9 @@ def _add_tests(report: Report, backtest: Backtest, slot: Slot) -> None:
     cells = cells[[name for name in _TEST_HEADINGS if name in cells]].dropna(axis=1, how="all")
     report.add(
         "Tests of the record",
-        "The figures are p-values: a small one speaks against no bias, against an efficient forecast "
-        "(Mincer-Zarnowitz), against chance in the direction of change, and against a right 90% band."
+        "The figures are p-values. A small one says, in the order of the columns, that the forecasts are "
+        "biased; that they are not efficient (Mincer-Zarnowitz); that they get the direction of change right "
+        "more often than chance would; and that the 90% band is too narrow or too wide."
         + (_AGAINST_BENCHMARK.format(backtest.benchmark) if "p_clark_west" in cells else ""),
         Table(as_text(cells).rename(columns=_TEST_HEADINGS), "Tests", folded=len(cells) > _ROWS_UNFOLDED),
         plots.fluctuation(backtest, slot) if plots.fluctuation_of(backtest, slot) else None,
@@ -180,7 +187,11 @@ def _add_other_series(report: Report, backtest: Backtest) -> None:
     others = [name for name in backtest.forecasts["series"].unique() if name != backtest.target]
     scores = {name: table for name in others if not (table := _scores(backtest, name)).empty}
     report.add(
-        "Other series", *(_score_table(backtest, table, name, folded=True) for name, table in scores.items())
+        "Other series",
+        *(
+            _score_table(backtest, table, _title(backtest, name), folded=True)
+            for name, table in scores.items()
+        ),
     )
     if scores:
         report.sheets["scores of other series"] = pd.concat(scores, names=["series"])

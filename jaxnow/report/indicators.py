@@ -46,7 +46,9 @@ def add_indicators(report: Report, data: Dataset, wording: Wording) -> None:
     report.add(
         "Indicator heat map",
         "Each series' recent values after its transformation, in standard deviations from its median: "
-        "blue above, orange below. Hatched cells are not yet published.",
+        "blue above, orange below. Hatched cells are not yet published."
+        + " The newest month of a weekly or daily series is estimated from its values so far."
+        * bool(len(data.unfinished)),
         HeatMap(*(table.rename(index=wording.title) for table in heat)),
     )
     shown = published.rename(columns={"title": "series", "series": "name"})

@@ -12,6 +12,7 @@ from jaxnow.analysis.backtest import Backtest
 from jaxnow.analysis.news import News
 from jaxnow.analysis.news.findings import ALL_SERIES
 from jaxnow.data import Dataset
+from jaxnow.data.calendar import MONTHLY
 from jaxnow.errors import DataError, JaxnowError
 from jaxnow.files import digest
 from jaxnow.models.baselines import AR, Mean
@@ -22,7 +23,7 @@ from jaxnow.report.plots.catalogue import available
 from jaxnow.report.plots.news import waterfall
 from jaxnow.report.plots.titles import with_titles
 from jaxnow.report.published import Published, add_published
-from jaxnow.report.sentences import sentences
+from jaxnow.report.sentences import is_still, sentences
 from jaxnow.report.wording import Wording
 from jaxnow.results.result import Predictive, Result, forecast_table
 from jaxnow.results.summary import result_decimals, shown_tables
@@ -122,7 +123,13 @@ def _headline(result: Result, news: News | None, wording: Wording) -> list[Fact]
     if growth:
         yearly = annualised(row, result.transform, result.calendar)
         facts.append(Fact("At an annual rate", f"{cell_text(yearly['mean'], 1)}%", _band(yearly, 1)))
-        facts.append(Fact("Contraction risk", f"{result.predictive[period].cdf(0.0):.0%}", f"in {period}"))
+        facts.append(
+            Fact(
+                "Risk of a fall" if result.calendar == MONTHLY else "Contraction risk",
+                f"{result.predictive[period].cdf(0.0):.0%}",
+                f"in {period}",
+            )
+        )
     if news is not None:
         facts.append(
             Fact(
@@ -131,6 +138,10 @@ def _headline(result: Result, news: News | None, wording: Wording) -> list[Fact]
                 f"since {news.old_date:%Y-%m-%d}",
             )
         )
+    if period - 1 in result.predictive:
+        before = result.forecasts.loc[period - 1]
+        value = f"{cell_text(before['mean'], digits)}{percent}"
+        facts.append(Fact(f"Backcast of {period - 1}", value, _band(before, digits)))
     if len(result.history):
         value = f"{cell_text(result.history.iloc[-1], digits)}{percent}"
         facts.append(Fact("Last published", value, str(result.history.index[-1])))
@@ -160,7 +171,9 @@ def _add_outlook(report: Report, result: Result, wording: Wording, figures: list
         sheet["annualised"] = annualised(sheet["mean"], result.transform, result.calendar)
         sheet["contraction_probability"] = [float(part.cdf(0.0)) for part in result.predictive.values()]
         shown["Annualised"] = sheet["annualised"].map("{:z.1f}".format)
-        shown["Contraction"] = sheet["contraction_probability"].map("{:.0%}".format)
+        shown["A fall" if result.calendar == MONTHLY else "Contraction"] = sheet[
+            "contraction_probability"
+        ].map("{:.0%}".format)
     report.sheets["nowcast"] = sheet.assign(series=result.target, model=result.model, as_of=result.as_of)
     if result.label:
         report.sheets["nowcast"]["data"] = result.label
@@ -187,7 +200,11 @@ def _add_outlook(report: Report, result: Result, wording: Wording, figures: list
 
 
 def _add_news(report: Report, news: News, wording: Wording, units: str, digits: int) -> None:
-    impacts = news.impacts
+    impacts = report.sheets["news"] = news.impacts
+    report.notes += [f"News: {note}" for note in news.notes if note not in report.notes]
+    if is_still(news):
+        report.add("News", f"Nothing has moved the forecast of {news.period} since {news.old_date:%Y-%m-%d}.")
+        return
     largest = impacts.iloc[impacts["impact"].abs().to_numpy().argsort(kind="stable")[::-1][:_IMPACTS_SHOWN]]
     largest = largest.assign(
         unit=largest["series"].map(wording.units).where(largest["actual"].notna()),
@@ -205,7 +222,6 @@ def _add_news(report: Report, news: News, wording: Wording, units: str, digits: 
             folded=True,
         ),
     )
-    report.sheets["news"] = impacts
     if len(by_part := news.by_part()):
         caption = "The change in each part's contribution"
         report.add(
@@ -213,7 +229,6 @@ def _add_news(report: Report, news: News, wording: Wording, units: str, digits: 
             Table(headed(as_text(by_part.rename(index=wording.title).reset_index(), digits + 1)), caption),
         )
         report.sheets["news by part"] = by_part
-    report.notes += [f"News: {note}" for note in news.notes if note not in report.notes]
 
 
 def _baselines(data: Dataset | None, shown: list[Result]) -> list[Result]:

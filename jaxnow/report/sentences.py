@@ -20,6 +20,11 @@ def sentences(result: Result, news: News | None, wording: Wording) -> str:
     return " ".join(filter(None, said))
 
 
+def is_still(news: News) -> bool:
+    """Whether no impact is more than rounding, as on a morning without a release."""
+    return not news.impacts["impact"].abs().max() > 1e-9 * (abs(news.old) + abs(news.new))
+
+
 def _standing(result: Result, wording: Wording, digits: int) -> str:
     row, title = result.forecasts.loc[result.nowcast_period], wording.title(result.target)
     period = spelled_period(result.nowcast_period)
@@ -36,7 +41,7 @@ def _standing(result: Result, wording: Wording, digits: int) -> str:
 def _move(result: Result, news: News, digits: int) -> str:
     subject = "The nowcast" if news.period == result.nowcast_period else f"The forecast of {news.period}"
     change, since = news.new - news.old, spelled_date(news.old_date)
-    if not news.impacts["impact"].abs().max() > 1e-9:
+    if is_still(news):
         return f"Nothing that moves it has come out since {since}."
     if not round(change, digits):
         return f"{subject} has hardly moved since {since}."

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -117,10 +118,14 @@ def test_a_quarters_mornings(server, tmp_path, monkeypatch):
     assert morning("2019-05-17")["news"]["old_date"] == "2019-05-10"
     morning("2019-06-05")
 
-    both = [process("2019-06-28"), process("2019-06-28")]
-    said = [copy.communicate() for copy in both]
-    assert [copy.returncode for copy in both] == [0, 0], said
-    assert sorted(json.loads(text)["recorded"] for text, _ in said) == [False, True]
+    # This process starts its run once the other is in the middle of its downloads.
+    server.requests.clear()
+    other = process("2019-06-28")
+    while not server.requests and other.poll() is None:
+        time.sleep(0.01)
+    second, (said, errors) = cli(*command), other.communicate()
+    assert (other.returncode, second.code) == (0, 0), errors + second.err
+    assert json.loads(said)["recorded"] and not json.loads(second.out)["recorded"]
     keep("2019-06-28")
     before = files(tmp_path)
     assert cli(*command).code == 0
