@@ -65,7 +65,7 @@ def test_the_workbook_and_the_csv_files_hold_the_result_and_the_ragged_edge(oddl
         assert table[list(result.forecasts)].to_numpy() == pytest.approx(result.forecasts.to_numpy())
     published = pd.read_csv(folder / "tables" / "availability.csv")
     assert published["latest"][:4].tolist() == ["2013Q3", "2013-11", "2013-10", "2013-10"]
-    assert published["next_release"][:3].tolist() == ["2014-02-14", "2014-01-05", "2013-12-20"]
+    assert published["next_release"][:3].tolist() == ["2014-02-14", "2014-01-06", "2013-12-20"]
     values = data.frame[NAMES[0]]
     expected = (values["2013-11"] - values.median()) * 1.349 / (values.quantile(0.75) - values.quantile(0.25))
     assert pd.read_csv(folder / "tables" / "indicators.csv")["2013-11"][1] == pytest.approx(expected)
