@@ -1,12 +1,14 @@
 """A `PureModel` from a model's functions of standardised data."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
 from jaxnow.core.model import Model
 from jaxnow.core.pure import PureModel, PyTree
@@ -26,6 +28,24 @@ def pure_panel(model: Model, data: Dataset) -> Panel:
     yearly = on_the_year(data)
     with session():
         return model.prepare(yearly.data if yearly else data)
+
+
+def _compiled(function: Callable[[PyTree, Array], Any]) -> Callable[[PyTree, Array], Any]:
+    """`jit`, with copies of the NumPy arrays that `function` closes over.
+
+    JAX keeps the precision in which it first saw such an array for as long as a trace holds it, so without
+    copies a call after a change of `jax_enable_x64` would fail.
+    """
+
+    def on_copies(params: PyTree, observations: Array) -> Any:
+        traced, shapes = jax.make_jaxpr(in_default_precision(function), return_shape=True)(
+            params, observations
+        )
+        copied = ClosedJaxpr(traced.jaxpr, [np.array(constant) for constant in traced.consts])
+        found = jaxpr_as_fun(copied)(*jax.tree.leaves((params, observations)))
+        return jax.tree.unflatten(jax.tree.structure(shapes), found)
+
+    return jax.jit(on_copies)
 
 
 def standardised_model(
@@ -67,8 +87,8 @@ def standardised_model(
     return PureModel(
         params=jax.tree.map(lambda leaf: np.array(leaf, float), params),
         observations=observations,
-        log_likelihood=jax.jit(in_default_precision(whole_log_likelihood)),
-        forecast=jax.jit(in_default_precision(in_units)),
+        log_likelihood=_compiled(whole_log_likelihood),
+        forecast=_compiled(in_units),
         periods=panel.periods,
         series=tuple(names),
         months=months,

@@ -47,7 +47,7 @@ def fit_almon(
 
     The weights w are `almon_weights`, with θ1 < 0.4 and θ2 < 0. The search takes Newton steps from several
     starts and a grid of shapes, which suits standardised regressors with up to some dozens of lags.
-    Derivatives are those of the minimum, by the implicit function theorem.
+    It stops within about 1e-8 of a minimum. Derivatives are that minimum's, by the implicit function theorem.
 
     Args:
         target: y. A period with a NaN anywhere is left out of the fit.

@@ -40,7 +40,8 @@ def test_the_fit_finds_the_weights_and_has_the_derivatives_of_its_minimum():
     assert np.isnan(fit.fitted).tolist() == (np.arange(80) == 3).tolist()
     moves = random.normal(size=80), random.normal(size=regressors.shape)
     slope = sum(map(np.vdot, gradient((target, regressors)), moves))
-    assert float(slope) == pytest.approx(float(value(1e-4) - value(-1e-4)) / 2e-4, rel=1e-5)
+    # The search stops within about 1e-8 of the minimum, which a shorter step would magnify.
+    assert float(slope) == pytest.approx(float(value(1e-3) - value(-1e-3)) / 2e-3, rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -105,7 +105,9 @@ def test_dfm_equals_dense_gaussian_conditioning_at_a_maximum(target, idiosyncrat
         assert dense(result, data, data.periods)[0] < log_likelihood
 
 
-@pytest.mark.parametrize("model", [jn.DFM(lags=1, **PLAIN), jn.TwoStepDFM(factors=1, **PLAIN)], ids=str)
+@pytest.mark.parametrize(
+    "model", [jn.DFM(lags=1, **PLAIN), jn.TwoStepDFM(factors=1, **PLAIN)], ids=["dfm", "two-step-dfm"]
+)
 def test_an_annual_target_takes_conditions_and_has_exact_news(model):
     data, year = load("yearly", *X), pd.Period("2018", "Y")
     scenario = data.assuming({("x0", "2018-08"): -6.0})

@@ -88,6 +88,7 @@ def test_the_likelihood_of_midas_is_that_of_its_residuals():
 
 def test_single_precision_is_enough():
     result, pure = fitted("two-step-dfm")
+    assert pure.forecast(pure.params, pure.observations)[0].dtype == np.float64
     with jax.enable_x64(False):
         means, _ = pure.forecast(pure.params, pure.observations)
     assert means.dtype == np.float32
@@ -113,7 +114,9 @@ def test_a_contribution_is_what_the_forecast_loses_with_the_series_at_its_mean(n
         np.testing.assert_allclose(table.loc[series], change, atol=0.01 if name == "bridge" else 1e-9)
 
 
-@pytest.mark.parametrize("model", [jn.DFM(lags=1, history=0), jn.TwoStepDFM(factors=1, history=0)], ids=str)
+@pytest.mark.parametrize(
+    "model", [jn.DFM(lags=1, history=0), jn.TwoStepDFM(factors=1, history=0)], ids=["dfm", "two-step-dfm"]
+)
 def test_impulse_responses_cover_the_true_ones(model):
     table = model.fit(load("yearly", *X)).impulse_responses(6).droplevel("shock")
     truth = np.tile(0.7 ** np.arange(7), 4)
