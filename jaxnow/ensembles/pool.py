@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from jaxnow.combine.pooled import CALIBRATIONS, WEIGHTINGS, Combination, PastDensity, ScoredPeriod, combine
+from jaxnow.core.calibrated import USUAL_HISTORY
 from jaxnow.core.capabilities import Additive
 from jaxnow.core.model import Model
 from jaxnow.core.options import Named, build_model
@@ -15,13 +16,13 @@ from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel, build_panel
 from jaxnow.ensembles import members as membership
 from jaxnow.ensembles.findings import Pooling, pool_findings, suite_findings
+from jaxnow.ensembles.suite_members import SUITE_MEMBERS, WITH_COMPONENTS
 from jaxnow.errors import ModelError
 from jaxnow.models import FAMILIES
 from jaxnow.progress import progress
 from jaxnow.results.result import Estimate, Result
 
-_DEFAULT_HISTORY = {"mean": 0, "median": 0, "mse": 8, "best": 8, "crps": 20, "shrunk": 20, "stacked": 20}
-_CALIBRATION_HISTORY = 20
+_SHORTER_HISTORY = {"mean": 0, "median": 0, "mse": 8, "best": 8}
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class Pool(TrackedModel):
             over the whole track record, shrunk toward equal weights; or "stacked", which lets one member
             take any share from those, as far as that would have lowered the pool's past errors.
         history: the earlier periods in which the members are replayed. By default 8 for "mse" and
-            "best", none for "mean" and "median", and 20 for the others or with a calibration.
+            "best", none for "mean" and "median", and for the others or with a calibration 36 months,
+            20 quarters or 10 years.
         calibration: "none", or "errors" to add each member's shrunk mean error and to scale the
             density by the pool's own errors against first releases.
     """
@@ -89,6 +91,10 @@ class Pool(TrackedModel):
     def _weighting(self, data: Dataset) -> str:
         return self.weights
 
+    def _history(self, data: Dataset) -> int:
+        usual = USUAL_HISTORY[data.calendar.frequency]
+        return _SHORTER_HISTORY.get(self.weights, usual) if self.calibration == "none" else usual
+
     def prepare(self, data: Dataset) -> Panel:
         """Each member preselects for itself."""
         return build_panel(data, self.exclude, self.outliers)
@@ -100,8 +106,7 @@ class Pool(TrackedModel):
         """Pool each period of `panel`, which may reach further than the periods `asked` for."""
         data, members, calibrates = panel.data, self._members_for(panel.data), self.calibration != "none"
         weighting = self._weighting(data)
-        length = _CALIBRATION_HISTORY if calibrates else _DEFAULT_HISTORY[weighting]
-        record = self.track_record(panel, length if self.history is None else self.history)
+        record = self.track_record(panel, self._history(data) if self.history is None else self.history)
         dates = [back for back in record.scored(data.periods) if not calibrates or record.is_ordinary(back)]
         with progress(f"{len(members)} models on {len(dates) + 1} dates", len(dates) + 1) as advance:
             today, failures = membership.forecasts(members, data)
@@ -147,18 +152,7 @@ class Pool(TrackedModel):
         )
 
 
-# The suite keeps the track record, so its members need none. Pooling also averages out their sampling noise.
-_SUITE = {
-    "dma": "dma:models=256,history=0",
-    "dma-narrow": "dma:models=256,history=0,preselect=12,preselect_leads=false",
-    "dfm": "dfm:preselect=30,history=0",
-    "factor-midas": "factor-midas:preselect=30,preselect_leads=true,history=0",
-    "subset-midas": "subset-midas:history=0",
-    "sparse": "sparse:draws=250,warmup=250,chains=2",
-    "mf-var": "mf-var:preselect=8,draws=250,warmup=100,chains=2",
-}
-DEFAULT_MEMBERS = tuple(_SUITE.values())
-_WITH_PARTS = {"components": "components:history=0"}
+DEFAULT_MEMBERS = tuple(SUITE_MEMBERS["Q"].values())
 _TO_YEAR_END = 3
 
 
@@ -174,9 +168,11 @@ class Suite(Pool):
     "stacked": a member that is clearly better at today's horizon and day can take nearly all.
 
     Attributes:
-        members: models, model strings, or objects with `fit(data)`; as text, joined by "+".
+        members: models, model strings, or objects with `fit(data)`; as text, joined by "+". The default
+            ones suit the target's frequency.
         weights: "mse" for those weights, "stacked" for stacked ones on any data, or "mean" for equal ones.
-        history: the earlier periods in which the members are replayed.
+        history: the earlier periods in which the members are replayed. By default 36 months, 20 quarters
+            or 10 years.
         calibration: "errors", or "none" for the plain mixture of the members' densities.
     """
 
@@ -185,7 +181,6 @@ class Suite(Pool):
 
     members: Any = DEFAULT_MEMBERS
     weights: str = "mse"
-    history: int = 20
     calibration: str = "errors"
 
     def __post_init__(self) -> None:
@@ -201,9 +196,18 @@ class Suite(Pool):
 
     @property
     def labelled(self) -> dict[str, Model]:
-        """The members as they are fitted. A user's wish for leads outranks the default members' settings."""
-        leads = {"preselect_leads": True} if self.preselect_leads and self._has_default_members else {}
-        return {label: m.with_options(**leads) if leads else m for label, m in super().labelled.items()}
+        """The members as they are fitted; the default ones, for a quarterly target."""
+        return self._fitted(SUITE_MEMBERS["Q"]) if self._has_default_members else super().labelled
+
+    def _fitted(self, table: dict[str, str]) -> dict[str, Model]:
+        """A user's wish for leads outranks the default members' settings."""
+        leads = {"preselect_leads": True} if self.preselect_leads else {}
+        members = (
+            membership.with_shared_options(build_model(text, FAMILIES), self) for text in table.values()
+        )
+        return {
+            label: m.with_options(**leads) if leads else m for label, m in zip(table, members, strict=True)
+        }
 
     @property
     def _has_default_members(self) -> bool:
@@ -212,8 +216,6 @@ class Suite(Pool):
     @property
     def _labels(self) -> list[str]:
         """The shortest that tell the members apart."""
-        if self._has_default_members:
-            return list(_SUITE)
         names = [member.spec.partition(":")[0] for member in self.members]
         specs = [
             name if names.count(name) == 1 else m.spec for name, m in zip(names, self.members, strict=True)
@@ -221,11 +223,14 @@ class Suite(Pool):
         return [text if specs.count(text) == 1 else f"{text} #{i + 1}" for i, text in enumerate(specs)]
 
     def _members_for(self, data: Dataset) -> dict[str, Model]:
-        added = _WITH_PARTS if data.components and self._has_default_members else {}
-        return self.labelled | {
-            label: membership.with_shared_options(build_model(text, FAMILIES), self)
-            for label, text in added.items()
-        }
+        if not self._has_default_members:
+            return self.labelled
+        return self._fitted(
+            SUITE_MEMBERS[data.calendar.frequency] | (WITH_COMPONENTS if data.components else {})
+        )
+
+    def _history(self, data: Dataset) -> int:
+        return USUAL_HISTORY[data.calendar.frequency]
 
     def _weighting(self, data: Dataset) -> str:
         if self.weights != "mse":

@@ -45,7 +45,7 @@ def kalman_impacts(model: Any, old: Dataset, new: Dataset, period: pd.Period) ->
     if weekly.any(axis=None):
         later = linear
         if getattr(linear, "noise", None) is not None:
-            later = replace(linear, noise=model.prepare(new).estimate_variances)
+            later = replace(linear, noise=model.prepare(new).estimate_variances.filter(linear.noise.columns))
         rows += _of_weeks((linear, later), old, Aligned(revised, revised.mask(weekly, latest)), weekly)
         linear, revised = later, revised.mask(weekly, latest)
     if frames.released.any(axis=None):

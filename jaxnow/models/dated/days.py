@@ -37,22 +37,21 @@ def on_days(member: Member) -> tuple[int, Floats]:
 
 
 def _seasonal_component(member: Member, days: Ints, in_logs: bool) -> Floats:
-    """What the adjustment takes from each month, as a smooth line through the days; then last year's."""
+    """What the adjustment takes from each month, as a smooth line. Beyond the months, a year repeats."""
     assert member.dated
-    (first, published), (_, adjusted) = member.restated(), member.prepared()
-    ends = last_day(np.arange(first - 1, first + len(published) + member.per_year), member.frequency)
-    lengths, summed = np.diff(ends)[: len(published)], member.dated.rule == "sum"
-    if summed:
+    (first, published), (_, adjusted), year = member.restated(), member.prepared(), member.per_year
+    ends = last_day(np.arange(first - 1 - year, first + len(published) + year), member.frequency)
+    if member.dated.rule == "sum":
         # A longer month has a larger sum, which is no season of its days.
-        parts = lengths * len(days) / (days[-1] - days[0])
+        parts = np.diff(ends)[year:-year] * len(days) / (days[-1] - days[0])
         published, adjusted = published / parts, adjusted / parts.mean()
     with np.errstate(all="ignore"):
         component = 100 * np.log(published / adjusted) if in_logs else published - adjusted
     known = np.flatnonzero(np.isfinite(component))
-    if len(known) < member.per_year:
+    if len(known) < year:
         return np.full(len(days), np.nan)
     component = np.interp(np.arange(len(component)), known, component[known])
-    nodes = component = np.append(component, component[-member.per_year :])
+    nodes = component = np.r_[component[:year], component, component[-year:]]
     if member.dated.rule == "last":
         return np.interp(days, ends[1:], component)
     # A line through the middles has means of (1, 6, 1) / 8 of its nodes, and these must be the component.

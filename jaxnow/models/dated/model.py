@@ -88,9 +88,7 @@ class _ByDate(CalibratedModel):
         }
         kept, dropped = [one for one in found.values() if one], [name for name in found if not found[name]]
         if not kept:
-            raise ModelError(
-                f"{self.name}: no indicator is still published and covers half of the sample."
-            )
+            raise ModelError(f"{self.name}: no indicator is still published and covers half of the sample.")
         return kept, dropped
 
     def _require_periods(self, panel: Panel, count: int, needed: int, remedy: str) -> None:
