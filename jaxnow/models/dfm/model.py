@@ -1,6 +1,6 @@
 """`dfm`: from a panel to EM and on to a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import jax
@@ -38,7 +38,8 @@ class DFM(CalibratedModel):
 
     A monthly series is observed as x. A quarterly or annual one is Σ_k w_k x[i,t-k] in the last month of its
     period: for growth rates w is (1, 2, 3, 2, 1) / 3 or (1, ..., 12, ..., 1) / 12, and for levels the mean.
-    The target may have any of these frequencies, and any value may be missing.
+    The target may have any of these frequencies, and any value may be missing. The estimate of an unfinished
+    month of weeks or days is observed with its own error as noise.
 
     Attributes:
         factors: global factors. By default four, or one for every five monthly series if that is fewer.
@@ -109,7 +110,8 @@ class DFM(CalibratedModel):
     def linear_forecast(self, panel: Panel, period: pd.Period) -> LinearForecast:
         """The model at the parameters estimated on `panel`, as a linear function of any data."""
         setup = self.set_up(panel)
-        return setup.linear_forecast(self._maximise(setup)[0], panel.target, period)
+        linear = setup.linear_forecast(self._maximise(setup)[0], panel.target, period)
+        return replace(linear, noise=panel.estimate_variances[setup.names[: setup.monthly_count]])
 
     def functional(self, data: Dataset, parallel: bool = False) -> PureModel:
         """The fitted model as pure functions; with `parallel`, they run in parallel over time.

@@ -142,6 +142,9 @@ def set_up(
         center, scale = np.nanmean(values[0], axis=0), np.nanstd(values[0], axis=0, ddof=1)
         rows = max(len(month_grid(panel, least_months)), padded_length(len(months)))
         samples = build_samples([(part - center) / scale for part in values], info, lags, rows, persistent)
+        noise = panel.estimate_variances[names].reindex(months, fill_value=0.0).to_numpy() / scale**2
+        padding = (0, rows - len(months)), (0, samples[1].monthly.shape[1] - len(monthly))
+        samples[1] = samples[1]._replace(estimate_variances=np.pad(noise[:, : len(monthly)], padding))
         return DFMSetup(names, len(monthly), factor_names, center, scale, months, structure, *samples, notes)
 
     notes += block_notes

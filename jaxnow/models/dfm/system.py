@@ -66,6 +66,7 @@ class DFMSample(NamedTuple):
     length: Any  # the months up to the last observation
     slots: Any  # [months, slots, 1 + slots]
     gaps: Predecessors | None  # None for white idiosyncratic terms
+    estimate_variances: Any = 0.0  # [months, monthly], the measurement noise of unfinished months
 
 
 class QuasiDifferences(NamedTuple):
@@ -126,7 +127,7 @@ def smooth_states(
     state = stacked + slots * latent
     loadings = parameters.loadings
     values, multipliers, relative = quasi_difference(parameters.persistence, sample)
-    precision = relative / parameters.noise
+    precision = relative / (parameters.noise + relative * sample.estimate_variances)
     selection = jnp.vstack([jnp.eye(state)[place] for place in factor_places(parameters, sample)])
 
     weighted = multipliers * precision[..., None]

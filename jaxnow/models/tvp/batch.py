@@ -115,10 +115,13 @@ class LinearAverage:
     shares: np.ndarray
     decays: np.ndarray
     period: pd.Period
+    noise: pd.DataFrame
 
     def compare(self, before: pd.DataFrame, after: pd.DataFrame) -> Change:
         """See `LinearForecast.compare`. An expected value is the mean over the models with that series."""
-        inputs = dataclasses.replace(self.inputs, until=max(before.index[-1], after.index[-1]))
+        inputs = dataclasses.replace(
+            self.inputs, until=max(before.index[-1], after.index[-1]), noise=self.noise
+        )
         sample = inputs.sample()
         sample = sample._replace(asked=sample.asked[[inputs.panel.periods.get_loc(self.period)]])
         both = np.stack([inputs.standardised(frame) for frame in (before, after)])

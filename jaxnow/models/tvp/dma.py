@@ -100,7 +100,8 @@ class DMA(TimeVarying, TrackedModel):
     def linear_forecast(self, panel: Panel, period: pd.Period) -> LinearAverage:
         weighted = self.weigh(panel)
         shares, space = np.nan_to_num(weighted.weights[panel.periods.get_loc(period), 0]), weighted.space
-        return LinearAverage(self._inputs(space, panel), space.members, shares, self.decays, period)
+        inputs = self._inputs(space, panel)
+        return LinearAverage(inputs, space.members, shares, self.decays, period, panel.estimate_variances)
 
     def at_old_weights(self, old: Panel, new: Dataset, period: pd.Period) -> float:
         """The forecast on `new` of the models of `old`, estimated again but weighted as before."""

@@ -28,6 +28,7 @@ class TVPInputs:
     Attributes:
         room: the padded arrays hold this many months at least, so that dates share a program.
         until: a month that the sample must hold, besides the panel's and those of its periods.
+        noise: stands in for the panel's `estimate_variances`.
     """
 
     panel: Panel
@@ -36,6 +37,7 @@ class TVPInputs:
     lags: int
     room: int = 0
     until: pd.Period | None = None
+    noise: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         if (months := len(self.panel.frame)) <= 2 * self.lags:
@@ -98,8 +100,9 @@ class TVPInputs:
         whole = np.array([~_reaches(left_out, len(scheme.weights)) for scheme in schemes])
         asked = np.array([self.position(period) for period in self.panel.periods], np.int32)
         variances = np.zeros_like(self.observed)
-        if self.panel.data.unfinished:
-            variances = np.nan_to_num(self.array(self.panel.estimate_variances))
+        if self.noise is not None or self.panel.data.unfinished:
+            noise = self.panel.estimate_variances if self.noise is None else self.noise
+            variances = np.nan_to_num(self.array(noise.loc[: self.months[-1]]))
         learns = ~_reaches(left_out, self.lags + 1)
         return SampleLayout(own, whole[own].T | (own == 0), variances, learns, asked)
 

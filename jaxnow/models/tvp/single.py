@@ -1,6 +1,6 @@
 """`tvp-dfm`: one mixed-frequency factor model with drifting parameters, and their paths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import jax
@@ -91,7 +91,8 @@ class TVPDFM(TimeVarying):
         return pure_model(self._all_series(self.prepare(data)), self.decays)
 
     def linear_forecast(self, panel: Panel, period: pd.Period) -> LinearForecast:
-        inputs = self._all_series(panel)
+        noise = panel.estimate_variances
+        inputs = replace(self._all_series(panel), noise=0 * noise)
         system, months, count = self._estimated(inputs)[1], len(inputs.months), len(inputs.names)
         system = system._replace(
             transition=system.transition[-months:],
@@ -100,7 +101,14 @@ class TVPDFM(TimeVarying):
             obs_noise=system.obs_noise[-months:, :count],
         )
         return LinearForecast(
-            system, inputs.names, inputs.months[0], inputs.center, inputs.scale, panel.target, period
+            system,
+            inputs.names,
+            inputs.months[0],
+            inputs.center,
+            inputs.scale,
+            panel.target,
+            period,
+            noise=noise,
         )
 
     def _estimated(self, inputs: TVPInputs) -> tuple[TVPParameters, StateSpace, np.ndarray]:
