@@ -17,6 +17,7 @@ from jaxnow.kernels.stability import is_stable
 from jaxnow.models.tvp.decay import DecayFactors
 from jaxnow.models.tvp.inputs import TVPInputs
 from jaxnow.models.tvp.pure import pure_model
+from jaxnow.models.tvp.sample import Numbers
 from jaxnow.models.tvp.specification import TimeVarying
 from jaxnow.models.tvp.system import TVPParameters, parameters, state_space
 from jaxnow.results.distributions import normal
@@ -138,16 +139,16 @@ def _responses(inputs: TVPInputs, paths: TVPParameters, seed: int) -> ResponseDr
     random, (labels, signs) = np.random.default_rng(seed), _factors(inputs, paths)
     order = sorted(range(len(inputs.names)), key=lambda series: series != inputs.target)
 
-    def draws(means: np.ndarray, covs: np.ndarray) -> np.ndarray:
+    def draws(means: Numbers, covs: Numbers) -> np.ndarray:
         values, vectors = np.linalg.eigh(covs)
         noise = random.normal(size=(RESPONSE_DRAWS, *means.shape)) * np.sqrt(values.clip(0))
         return means + np.einsum("...ij,d...j->d...i", vectors, noise)
 
-    last = paths.coefficients[-1]
+    last = np.asarray(paths.coefficients[-1])
     coefficients = draws(last.ravel(), paths.last_coefficient_cov.reshape(last.size, -1))
     coefficients = coefficients.reshape(-1, *last.shape)
     stable = np.asarray(_stable(coefficients))
-    loadings = draws(paths.loadings[-1].T[order], np.moveaxis(paths.last_loading_covs, -1, 0)[order])
+    loadings = draws(paths.loadings[-1].T[order], paths.last_loading_covs.T[order])
     return ResponseDraws(
         coefficients[stable] if stable.any() else last[None],
         (np.linalg.cholesky(paths.shocks[-1]) * signs)[None],
