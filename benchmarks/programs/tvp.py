@@ -27,7 +27,7 @@ def programs() -> Iterator[Program]:
         # Today's data stand in for each past date's, which have the same shapes.
         function, *arguments = forecast_program([inputs] * _DATES, space.members, model.decays, dtype)
         name = f"dma, {len(space):,} models on {_DATES} dates, {dtype.__name__}"
-        yield Program(name, jax.vmap(function, (0, None)), tuple(arguments), 120_000)
+        yield Program(name, jax.vmap(function, (0, None)), tuple(arguments), 50_000)
     sample, some = inputs.sample(), groups(space.members[-2048:], model.decays)
     shared = sample._replace(asked=sample.asked[:1]), np.stack([sample.observed] * 2)
     compare = jax.vmap(GroupComparison(inputs.structure), (0, None))

@@ -223,7 +223,7 @@ def test_kernels_lower_for_accelerators(economy, dtype):
 
 def test_an_accelerator_takes_all_dates_in_one_call_and_gives_the_same(economy, counted_fits, monkeypatch):
     """Some of these samples fit in the window, and some do not."""
-    data, calls = economy.as_of("2013-01-20"), []
+    data, calls = economy.as_of("2014-01-20"), []
     wanted = jn.DMA(history=6).fit(data)
     counted = dma.forecast_models
     monkeypatch.setattr(dma, "forecast_models", lambda *inputs: calls.append(1) or counted(*inputs))

@@ -19,8 +19,8 @@ from jaxnow.runtime import map_batches
 
 _COMPARED_AT_ONCE = 256 * LANES
 # The factor filter forgets, so it first tries these months before the first forecast or the data's end.
-_RECENT_MONTHS = 72
-_WINDOW_STEP = 48
+_RECENT_MONTHS = 84
+_WINDOW_STEP = 36
 
 
 def forecast_models(dates: Sequence[TVPInputs], members: np.ndarray, decays: np.ndarray) -> list[np.ndarray]:

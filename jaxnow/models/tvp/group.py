@@ -25,7 +25,8 @@ from jaxnow.runtime.batches import is_wide
 
 LANES = 8
 SLOTS_AT_ONCE = 4
-_FORGOTTEN = 1e-9
+# The most that the start of the window may move a standardised forecast.
+_FORGOTTEN = 1e-8
 # Jacobi's method takes about log2(slots) sweeps, and these few more, to reach rounding error.
 _EXTRA_SWEEPS = 3
 
