@@ -200,6 +200,6 @@ def test_dfm_keeps_the_best_of_too_many_quarterly_series():
     setup = model.set_up(model.prepare(data))
     kept = setup.names[setup.monthly_count :]
     strength = pd.DataFrame({name: data.by_period(name) for name in data.quarterly}).corr().gdp.abs()
-    assert set(kept) == set(strength.nlargest(12).index) and "--series" in setup.notes[0]
+    assert set(kept) == set(strength.nlargest(4).index) and "--series" in setup.notes[0]
     run = cli("nowcast", path, "--model", "dfm:factors=20,lags=12")
     assert run.code != 0 and "Use fewer factors or lags" in run.err and "white" not in run.err

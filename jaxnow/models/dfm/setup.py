@@ -23,7 +23,7 @@ _SERIES_PER_FACTOR = 5
 _FEWEST_VALUES = {"M": 24, "Q": 8, "A": 8}
 _LARGEST_STATE = 300
 _SLOW_STATE = 120
-_AGGREGATED_KEPT = 12
+_AGGREGATED_KEPT = 4  # each adds five states, and time grows with the cube of their number
 
 
 class SeriesParameters(NamedTuple):
