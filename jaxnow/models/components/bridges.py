@@ -49,7 +49,7 @@ class BridgeFit(NamedTuple):
     levels: Float[Array, "equations periods"]  # the forecast with each regressor at its center
     error_roots: Float[Array, "equations periods periods"]
     residuals: Float[Array, "equations sample"]  # standardised, and weighted by the root of their discount
-    count: Float[Array, " equations"]
+    effective_periods: Float[Array, " equations"]
 
 
 def fit_bridges(
@@ -142,7 +142,9 @@ def error_covariance(bridge: BridgeFit) -> Float[Array, "periods equations perio
     """The equations' errors after the sample, with innovations as correlated as they have been."""
     products = bridge.residuals @ bridge.residuals.T
     kept = jnp.sqrt(
-        bridge.count / (bridge.count + _UNCORRELATED_PERIODS) / jnp.diagonal(products).clip(1e-30)
+        bridge.effective_periods
+        / (bridge.effective_periods + _UNCORRELATED_PERIODS)
+        / jnp.diagonal(products).clip(1e-30)
     )
     correlation = jnp.fill_diagonal(products * jnp.outer(kept, kept), 1, inplace=False)
     return jnp.einsum("isk,jtk,ij->sitj", bridge.error_roots, bridge.error_roots, correlation)

@@ -108,9 +108,9 @@ class AccountsInputs:
         restored = np.where(
             np.isnan(values) & left_out[:, None], self._monthly(self._published, months), values
         )
-        return Known(
-            restored, np.where(np.isnan(periods), self._periodic(self._published, self.window), periods)
-        )  # type: ignore[arg-type]
+        periods = np.where(np.isnan(periods), self._periodic(self._published, self.window), periods)
+        arrays: list[Any] = [restored, periods]
+        return Known(*arrays)
 
     def ragged_edge(self, known: Known) -> tuple[int, int]:
         """The first month, counted after `MEMORY`, and the number of months in which series are uneven."""
@@ -159,8 +159,9 @@ class AccountsInputs:
         sizes = self.levels.sizes.reindex(before).ffill().to_numpy(float)
         # Relative to the newest, so that no unit makes an amount look like a constant.
         scales = pd.DataFrame(stocks / sizes[:, None]).bfill().fillna(1).to_numpy()
-        arrays: list[Any] = [np.array([data.calendar.weights(rule) for rule in rules]).T, scales / scales[-1]]
-        return Aggregation(compounds, in_percent, *arrays)
+        weights = np.array([data.calendar.weights(rule) for rule in rules]).T
+        arrays: list[Any] = [compounds, in_percent, weights, scales / scales[-1]]
+        return Aggregation(*arrays)
 
     @cached_property
     def sample(self) -> AccountsSample:
