@@ -20,8 +20,8 @@ def programs() -> Iterator[Program]:
     )
     arguments = system, random.normal(size=(_MONTHS, _SERIES))
     yield Program(
-        "Kalman smoother, 600 months", partial(kalman.kalman_smoother, parallel=True), arguments, 700
+        "Kalman smoother, 600 months", partial(kalman.kalman_smoother, parallel=True), arguments, 750
     )
     gradient = jax.grad(partial(kalman.log_likelihood, parallel=True))
     single = jax.tree.map(lambda leaf: leaf.astype(np.float32), arguments)
-    yield Program("Kalman likelihood's gradient, 600 months, float32", gradient, single, 2000)
+    yield Program("Kalman likelihood's gradient, 600 months, float32", gradient, single, 750)
