@@ -151,7 +151,7 @@ def test_blocks_come_from_the_groups_of_a_spec(june):
         ({"blocks": ["labour"]}, "blocks must be"),
         ({"factors": 13}, "as many monthly series as factors"),
         ({"factors": 0}, "factors must be at least 1"),
-        ({"idiosyncratic": "ar2"}, "white or ar1"),
+        ({"idiosyncratic": "ar2"}, "one of white, ar1"),
     ],
 )
 def test_bad_options_are_named(june, options, message):
