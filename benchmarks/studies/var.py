@@ -141,7 +141,7 @@ def priors(data: jn.Dataset, folder: Path) -> None:
 def main(folder: Path) -> None:
     data = jn.load(data_folder() / "us_var.toml")
     priors(data, folder / "priors")
-    models = {name: f"{name}:{CHAINS}" for name in MODELS}
+    models = {name: f"{name}:{CHAINS}" + ",k_slopes=estimated" * name.endswith("tvp-var") for name in MODELS}
     backtest = jn.backtest(
         data, models, RECORD_START, END, horizons=range(-1, 11), actual="second", out=folder
     )
