@@ -17,7 +17,6 @@ from jaxnow.runtime.batches import wide_mapping
 UNFIT = {
     "a float64 LU": r"@LuDecomposition.*xf64>",
     "complex arithmetic in double precision": r"complex<f64>",
-    "a call back to the host": r"custom_call @\w*callback",
 }
 
 COMPILED = """HloModule example
@@ -52,6 +51,7 @@ ENTRY %main (start: (s64[], f64[100,4], f64[1,4])) -> (s64[], f64[100,4], f64[1,
 
 
 def unfit_for_a_tpu(function, *arguments):
+    """A call back to the host fails in the lowering itself."""
     with session(), wide_mapping():
         text = jax.jit(function).trace(*arguments).lower(lowering_platforms=("tpu",)).as_text()
     return [name for name, pattern in UNFIT.items() if re.search(pattern, text)]
@@ -68,7 +68,6 @@ def test_hot_programs_lower_to_what_a_tpu_has(family):
 
 def test_the_check_sees_what_a_tpu_lacks():
     def careless(matrix):
-        jax.debug.callback(print, matrix)
         return jnp.linalg.inv(matrix), jnp.linalg.eigh(matrix * 1j)
 
     assert unfit_for_a_tpu(careless, np.eye(3)) == list(UNFIT)
