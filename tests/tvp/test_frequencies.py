@@ -5,13 +5,19 @@ import pandas as pd
 import pytest
 
 import jaxnow as jn
-from jaxnow.models.tvp import plain
+from jaxnow.models.tvp import batch, plain
 from jaxnow.runtime import session
 from tests.support import factor_economy
 
 SIZE = {"factors": 2, "lags": 2, "outliers": "none"}
 CONSTANT = {"kappa_m": 1, "kappa_q": 1, "kappa_c": 1}
 MONTHS = {"year": 12, "quarter": 3}
+
+
+@pytest.fixture(autouse=True)
+def one_window(monkeypatch):
+    """The annual target's, so that the monthly one needs no program of its own."""
+    monkeypatch.setattr(batch, "_WINDOW_STEP", 144)
 
 
 def triangle(months):
