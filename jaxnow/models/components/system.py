@@ -140,7 +140,6 @@ def estimate(structure: Structure, sample: AccountsSample, factors: int) -> Acco
     offsets = jnp.where(equations.columns >= first, bridge.slopes * bridge.centers, 0).sum(1)
     identity = jnp.eye(count)
     feedback = eliminate(identity - slopes[:, first : first + count], identity)[0]
-    errors = jnp.einsum("ai,sitj,bj->satb", feedback, bridges.error_covariance(bridge), feedback)
     published, past = _history(accounts, sample, sample.published)
     stated = accounts.stated_weights
     return AccountsFit(
@@ -151,7 +150,7 @@ def estimate(structure: Structure, sample: AccountsSample, factors: int) -> Acco
         feedback,
         slopes[-1, first + count :],
         bridge.levels.T - offsets,
-        errors.reshape(window * count, -1),
+        bridges.error_covariance(bridge).reshape(window * count, -1),
         jnp.where(stated > 0, stated, sample.levels[-1] / sample.sizes[-1]),
         sample.sizes[-1],
         accounting.add_up(accounts, past, published[:, -1]),
@@ -189,8 +188,7 @@ def _from_months(
     surprises = known - expected
     solved = _precision_times(on_edge @ on_edge.T, ~jnp.isnan(known), jnp.column_stack([cross, surprises]))
     (_, terms), (_, filled) = under((solved[:, -1] @ on_edge).reshape(calm.shape), months)
-    mixing = jnp.kron(jnp.eye(window), fit.feedback)
-    return filled, terms, mixing @ (on_terms @ on_terms.T - cross.T @ solved[:, :-1]) @ mixing.T
+    return filled, terms, on_terms @ on_terms.T - cross.T @ solved[:, :-1]
 
 
 @partial(jax.jit, static_argnames="edge_length")
@@ -207,7 +205,9 @@ def forecast(
     filled, terms, covariance = _from_months(
         structure, fit, known.months + fit.revisions, edge_start, edge_length
     )
-    covariance += fit.error_covariance + _LEAST_VARIANCE * jnp.eye(len(covariance))
+    mixing = jnp.kron(jnp.eye(shape[0]), fit.feedback)
+    covariance = mixing @ (covariance + fit.error_covariance) @ mixing.T
+    covariance += _LEAST_VARIANCE * jnp.eye(len(covariance))
     prior = ((fit.levels + terms[1:]) @ fit.feedback.T).ravel()
     # A flow contributes its change, and the total's next release will take the revision of its last value in.
     revision = or_zero(terms[0] - fit.last_explained)[: len(fit.shares)] / 100
