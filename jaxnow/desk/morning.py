@@ -32,7 +32,6 @@ from jaxnow.results.result import Result
 from jaxnow.results.summary import jsonable
 
 HISTORY_DAY = 15
-_SAME_FIGURES = {"rtol": 1e-7, "atol": 1e-9}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,7 +149,8 @@ class _Run:
             failures = fetched.failures
         except JaxnowError as error:
             failures = [str(error)]
-        self.failures += [f"Not refreshed from {source.download.source}: {text}" for text in failures]
+        opening = f"Not refreshed from {source.download.source}, so only earlier downloads count."
+        self.failures += [f"{opening} {text}" for text in failures]
 
     def load(self, spec: Path) -> Dataset:
         try:
@@ -199,7 +199,7 @@ class _Run:
         held, now = self.record.forecasts(result.model, result.as_of), result.forecasts
         if held.empty:
             return True
-        if list(held.index) == list(map(str, now.index)) and np.allclose(held, now, **_SAME_FIGURES):
+        if list(held.index) == list(map(str, now.index)) and np.allclose(held, now, 1e-7, 1e-9):
             return False
         if not is_open:
             period = result.nowcast_period

@@ -75,7 +75,12 @@ def as_text(frame: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
 
 def headed(frame: pd.DataFrame) -> pd.DataFrame:
     """With column names such as next_release spelled for a reader."""
-    return frame.rename(columns=lambda name: _HEADINGS.get(name, str(name).replace("_", " ").capitalize()))
+    return frame.rename(columns=lambda name: _HEADINGS.get(name, capitalised(str(name).replace("_", " "))))
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves 2019Q2 and GDP as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def cell_text(value: Any, digits: int = 2) -> str:

@@ -22,7 +22,8 @@ def add_coming(report: Report, data: Dataset, wording: Wording) -> None:
     soon = coming[
         (coming["date"] <= data.date + pd.Timedelta(days=_DAYS_AHEAD)) | (coming["series"] == data.target)
     ]
-    rows, marked = [], []
+    rows: list[tuple[str, str]] = []
+    marked: list[int] = []
     for date, due in soon.groupby("date"):
         titles: dict[str, list[str]] = {}
         for row in due.itertuples():
@@ -33,7 +34,7 @@ def add_coming(report: Report, data: Dataset, wording: Wording) -> None:
     if rows:
         report.add(
             "Releases to come",
-            "The dates are estimated from each series' past delays. An overdue series is put at tomorrow.",
+            "Without a release calendar, dates follow past delays. What is overdue stands first.",
             Table(pd.DataFrame(rows, columns=["About", "Series"]), text_columns=2, marked=marked),
         )
         report.sheets["releases to come"] = coming.assign(title=coming["series"].map(wording.title))
@@ -57,7 +58,7 @@ def add_indicators(report: Report, data: Dataset, wording: Wording) -> None:
     shown = headed(as_text(shown.dropna(axis=1, how="all")))
     report.add(
         "Data availability",
-        f"{len(names)} series as known on {data.date:%Y-%m-%d}. Coming dates are estimated from past delays.",
+        f"{len(names)} series as known on {data.date:%Y-%m-%d}.",
         Table(shown, "Series by series", 2, folded=len(names) > _ROWS_UNFOLDED),
     )
     report.sheets["availability"] = published

@@ -292,7 +292,9 @@ def _shown(result: Result, wording: Wording) -> dict[str, Table]:
 
 def _add_diagnostics(report: Report, result: Result, figures: list[Figure]) -> None:
     details = {
-        key: value for key, value in result.details.items() if key not in ("shown_tables", *result.tables)
+        key: value
+        for key, value in result.details.items()
+        if key not in ("shown_tables", "titles", *result.tables)
     }
     verdict = details.get("convergence", {}).get("verdict")
     if verdict is None and "converged" in details:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxnow.data import Dataset
-from jaxnow.report.content import Report, Table, as_text
+from jaxnow.report.content import Report, Table, as_text, capitalised
 from jaxnow.report.plots.published import published_path
 from jaxnow.report.wording import spelled_date, spelled_period
 from jaxnow.results.result import Result
@@ -96,10 +96,7 @@ def _totals(own: pd.DataFrame, steps: pd.DataFrame, period: pd.Period, digits: i
     totals = steps.sum().sort_values(key=abs, ascending=False)
     rows = [
         (f"On {spelled_date(first['as_of'])}", f"{first['mean']:z.{digits}f}"),
-        *(
-            (str(group)[:1].upper() + str(group)[1:], f"{size:+z.{digits}f}")
-            for group, size in totals.items()
-        ),
+        *((capitalised(str(group)), f"{size:+z.{digits}f}") for group, size in totals.items()),
         (f"On {spelled_date(last['as_of'])}", f"{last['mean']:z.{digits}f}"),
     ]
     cells = as_text(pd.DataFrame(rows, columns=["", spelled_period(period)]))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator
 
 from jaxnow.report.plots.style import literal
@@ -27,9 +28,8 @@ def with_titles(figure: Figure, titles: Mapping[str, str], target: str) -> Figur
     for text in (text for legend in legends for text in legend.get_texts()):
         text.set_text(titled(text.get_text()))
     for axes in figure.axes:
-        for text in axes.get_children():
-            if hasattr(text, "get_text"):
-                text.set_text(titled(text.get_text()))  # type: ignore[attr-defined]
+        for text in (child for child in axes.get_children() if isinstance(child, Text)):
+            text.set_text(titled(text.get_text()))
         for axis in (axes.xaxis, axes.yaxis):
             axis.label.set_text(titled(axis.label.get_text()))
             if isinstance(axis.get_major_locator(), FixedLocator):
