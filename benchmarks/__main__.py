@@ -21,7 +21,7 @@ QUICK = (
     "reading",
     "seasonal",
 )
-SLOW = ("daily", "scale", "precision", "functional", "gpu")
+SLOW = ("daily", "desk", "scale", "precision", "functional", "gpu")
 
 
 def row(found: Measurement) -> str:
