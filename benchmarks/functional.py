@@ -73,7 +73,8 @@ def _compare(states: int, series: int, where: str) -> Iterator[Measurement]:
     yield Measurement(f"Kalman likelihood, {label}", theirs / value, "times as fast", beside, at_least=1)
     yield Measurement(f"Its gradient, {label}", gradient / value, "likelihoods", at_most=5)
     if find_spec("cuthbert"):
-        np.testing.assert_allclose(log_likelihood(system, complete), _cuthbert(system, complete), rtol=1e-9)
+        wanted = jax.jit(_cuthbert)(system, complete)
+        np.testing.assert_allclose(log_likelihood(system, complete), wanted, rtol=1e-9)
         for name, wrap in (("Kalman likelihood", lambda f: f), ("Its gradient", jax.grad)):
             ours, theirs = (_timed(wrap(f), system, complete) for f in (log_likelihood, _cuthbert))
             yield Measurement(f"{name}, {label}", theirs / ours, "times as fast", "cuthbert", at_least=1)
