@@ -160,11 +160,17 @@ def test_a_pool_weighs_its_members_equally(economy):
     assert pool.to_arviz().posterior["variance"].dims == ("chain", "draw", "factors", "series")
 
 
-def test_the_accelerator_mapping_gives_the_same_draws(economy):
+def test_a_pool_in_one_program_parallel_in_time_gives_the_same_draws(economy, runs):
+    model = jn.Sparse(factors="1-2", draws=20, warmup=20)
     with wide_mapping():
-        wide = QUICK.fit(economy)
-    for name, variable in QUICK.fit(economy).posterior.items():
-        np.testing.assert_allclose(wide.posterior[name].values, variable.values, atol=1e-6)
+        wide = model.fit(economy)
+    assert len(runs) == 1
+    plain = model.fit(economy)
+    for name, variable in plain.posterior.items():
+        tolerance = 1e-6 if variable.values.dtype == np.float32 else 1e-8
+        np.testing.assert_allclose(wide.posterior[name].values, variable.values, atol=tolerance)
+    pd.testing.assert_frame_equal(wide.tables["monthly"], plain.tables["monthly"], atol=1e-8)
+    assert wide.state.keys() == plain.state.keys()
 
 
 def test_a_saved_result_draws_its_plots(fitted, tmp_path):
