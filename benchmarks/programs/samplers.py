@@ -35,7 +35,5 @@ def programs() -> Iterator[Program]:
     sample = jn.load()
     yield from _sampler(jn.Sparse(), sample, "the sample", 3000, host_loops=3)
     yield from _sampler(jn.Sparse(factors="1-3"), sample, "the sample", 3000, host_loops=9, draw=False)
-    constant = jn.VAR(drifting=False, volatility=False)
-    yield from _sampler(constant, sample, "the sample", 3000, host_loops=1, draw=False)
     us = jn.load(data_folder() / "us_var.toml").as_of("2018-02-15")
     yield from _sampler(jn.VAR(), us, "us_var.toml", 8000, host_loops=1)

@@ -167,7 +167,8 @@ def run_chains(
     it must spell out every option that the kernel holds outside `data`. With several seeds, the kernel
     gets a vector of keys, each as a run with that seed alone would have it.
     """
-    run = Run(kernel, *jax.tree.map(np.asarray, (starts, data)), plan, seed, name)
+    starts, data = jax.tree.map(np.asarray, (starts, data))
+    run = Run(kernel, starts, data, plan, seed, name)
     require_room(run.memory, name, plan, run.chains)
     runner = _RUNNER.get()
     return run_together([run])[0] if runner is None else runner(run)
@@ -203,7 +204,7 @@ def run_together(runs: Sequence[Run]) -> list[Samples]:
 
     joined = {key: np.concatenate(parts, axis=1) for key, parts in draws.items()}
     own = (slice(first, first + count) for first in range(0, count * len(runs), count))
-    return [_samples(*_chains((chains, joined), rows), plan) for rows in own]
+    return [_samples(_chains(chains, rows), _chains(joined, rows), plan) for rows in own]
 
 
 def _samples(chains: ChainProgress, draws: dict[str, np.ndarray], plan: Plan) -> Samples:

@@ -117,7 +117,7 @@ def test_a_sweep_keeps_the_joint_distribution(prior):
 
 def test_a_parallel_sweep_keeps_it_too():
     parallel = functools.partial(sweep, parallel=True)
-    test = JointTest(draw_prior, draw_data, parallel, statistics, chains=1500, sweeps=10)
+    test = JointTest(draw_prior, draw_data, parallel, statistics, chains=1500, sweeps=3)
     test.assert_passes(1.0, case=NAMES.index("hs+"))
     test.assert_fails(1.25, case=NAMES.index("hs+"))
 

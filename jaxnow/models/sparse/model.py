@@ -246,7 +246,9 @@ class Sparse(SampledModel):
             kernel = self._gibbs(parallel).pool_kernel(len(counts))
             pool = self.sample(kernel, starts, sample.problem, warm=warm[0], stream=counts)
             return {
-                factors: Samples(*(member_of(part, i) for part in pool[:3]), pool.info[i], pool.state[i])
+                factors: Samples._make(
+                    [*(member_of(part, i) for part in pool[:3]), pool.info[i], pool.state[i]]
+                )
                 for i, factors in enumerate(counts)
             }
         runs = {}

@@ -89,8 +89,8 @@ def draw_paths(
         return [draw(noises[0], members[0], monthly[0] if monthly else None)]
     counts = [len(own.transition) for own in members]
     widened = map(functools.partial(_widened, factors=max(counts)), noises, members)
-    batch = jax.tree.map(lambda *leaves: jnp.stack(leaves), *widened)
-    paths = jax.vmap(draw)(*batch, jnp.stack(monthly) if monthly else None)
+    stacked, parameters = jax.tree.map(lambda *leaves: jnp.stack(leaves), *widened)
+    paths = jax.vmap(draw)(stacked, parameters, jnp.stack(monthly) if monthly else None)
     return [
         SparsePaths(paths.factors[i, :, :count], paths.idiosyncratic[i]) for i, count in enumerate(counts)
     ]
