@@ -72,7 +72,7 @@ def _in_parallel(upper: Array, shift: Array, noise: Array) -> Array:
     diagonal = upper[:, np.minimum(row, column), np.abs(row - column)]
     below = jnp.pad(upper[:-1, column, size + row - column], ((1, 0), (0, 0), (0, 0)))
 
-    def join(first: tuple[Array, ...], second: tuple[Array, ...]) -> tuple[Array, ...]:
+    def join(first: tuple, second: tuple) -> tuple:
         """Eliminate the block that two quadratic forms `[[before, link'], [link, after]]` share."""
         whitened = _whitened(first[2] + second[0], jnp.concatenate([first[1], second[1].mT], -1))
         removed = times(whitened.mT, whitened)

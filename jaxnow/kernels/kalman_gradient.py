@@ -24,7 +24,7 @@ def likelihood_gradient(
         transition = at_period(system.transition, t)
         return matvec(transition.T, score), symmetric(times(times(transition.T, information), transition))
 
-    def step(later: tuple[Array, Array], t: Array) -> tuple[tuple, tuple]:
+    def step(later: tuple, t: Array) -> tuple[tuple, tuple]:
         found = _through_period(system, filtered, t, *later, loop)
         return carried(t, *found[:2]), found
 

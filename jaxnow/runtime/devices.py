@@ -78,7 +78,8 @@ def devices() -> list[Any]:
 @functools.cache
 def _core_devices() -> list[Any]:
     """A client of jaxnow's own, since JAX's count of CPU devices is fixed once, for the whole process."""
-    return xla_client.make_cpu_client(num_devices=cores()).local_devices()
+    client: Any = xla_client.make_cpu_client(num_devices=cores())
+    return client.local_devices()
 
 
 def batch_memory(device: Any) -> int:
