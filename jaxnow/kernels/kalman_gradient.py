@@ -25,7 +25,7 @@ def likelihood_gradient(
         return matvec(transition.T, score), symmetric(times(times(transition.T, information), transition))
 
     def step(later: tuple, t: Array) -> tuple[tuple, tuple]:
-        found = _through_period(system, filtered, t, *later, loop)
+        found = _through_period(system, filtered, t, later[0], later[1], loop)
         return carried(t, *found[:2]), found
 
     if backward_paths is None:
