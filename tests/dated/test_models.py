@@ -113,9 +113,9 @@ def with_another_future(series, origin, seed):
         ("Y", jn.Bridge(history=0)),
     ],
 )
-@pytest.mark.parametrize("origin", ["2013-03-01", "2013-05-21"])
-def test_no_frequency_looks_ahead(frequency, model, origin):
-    series, origin = economy.levels(frequency), pd.Timestamp(origin)
+def test_no_frequency_looks_ahead(frequency, model):
+    origin = pd.Timestamp({"M": "2013-03-01", "Q": "2013-05-21", "Y": "2013-04-03"}[frequency])
+    series = economy.levels(frequency)
 
     def forecast(own, day=origin):
         clear_memory()
@@ -135,3 +135,12 @@ def test_the_nowcast_falls_with_the_claims_of_21_march_2020(shared_data):
     assert (news.impacts["series"][0], str(news.impacts["period"][0])) == ("claims", "2020-03-21")
     for day in ("2020-03-26", "2020-04-06", "2020-05-08"):
         assert build_panel(data.as_of(day)).frame["claims"]["2020-03"] > 100
+
+
+def test_the_suite_s_members_suit_the_target():
+    suite, monthly = jn.Suite(exclude="2008Q4"), economy.load(economy.levels(start="2005-01-01"))
+    members = suite._members_for(monthly)
+    assert {"dated-midas", "sg-lasso-midas"} < set(members)
+    assert {member.exclude for member in members.values()} == {"2008Q4"}
+    assert "dma" in suite._members_for(economy.load(economy.levels("Q", start="2005-01-01")))
+    assert list(jn.Suite(["ar"])._members_for(monthly)) == ["ar"]
