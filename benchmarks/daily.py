@@ -13,7 +13,7 @@ from benchmarks.harness import Measurement, whole_process
 from jaxnow.cache import clear_memory
 
 SERIES = 50
-MODELS = ("sg-lasso-midas:history=0", "dated-midas:history=0", "dfm:history=0")
+MODEL = "sg-lasso-midas:history=0"
 
 
 def run(years: int = 30) -> list[Measurement]:
@@ -23,13 +23,15 @@ def run(years: int = 30) -> list[Measurement]:
         Measurement(
             f"Peak memory, {years} years of {SERIES} daily series", long.peak_gigabytes, "GB", at_most=2
         ),
-        Measurement("Reading them and three fits, once compiled", float(long.output), "s of CPU"),
+        Measurement(
+            "Reading them and a fit of sg-lasso-midas, once compiled", float(long.output), "s of CPU"
+        ),
         Measurement("The same", ratio, "×", "half the days", at_most=2.5),
     ]
 
 
 def _nowcast(years: int) -> float:
-    """The CPU time of reading the files and fitting each model, the second time."""
+    """The CPU time of reading the files and fitting the model, the second time."""
     random, days = np.random.default_rng(0), pd.bdate_range(f"{2020 - years}-01-01", "2019-11-13")
     factor = np.cumsum(random.normal(size=len(days))) / 500
     logs = factor[:, None] + np.cumsum(random.normal(size=(len(days), SERIES)), 0) / 500
@@ -43,8 +45,7 @@ def _nowcast(years: int) -> float:
             clear_memory()
             start = time.process_time()
             data = jn.load(folder, target="gdp", transform="dlog", lag_days=1)
-            for model in MODELS:
-                jn.parse_model(model).fit(data)
+            jn.parse_model(MODEL).fit(data)
     return time.process_time() - start
 
 

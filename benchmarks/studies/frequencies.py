@@ -14,7 +14,7 @@ from benchmarks.studies.markdown import markdown
 
 INFLATION = {"inflation": ("2017-01", "2021-11"), "inflation-development": ("2010-01", "2016-12")}
 BENCHMARK = "ar:lags=1"
-CLAIMS_MODELS = ["dfm:factors=2,history=0", "sg-lasso-midas:history=0"]
+CLAIMS_MODEL = "dfm:factors=1,history=0"
 
 
 def with_claims(**options: bool) -> jn.Dataset:
@@ -32,11 +32,14 @@ def inflation(start: str, end: str, folder: Path) -> None:
     data = jn.load(data_folder() / "us_inflation.toml").looking_ahead(0)
     run = jn.backtest(data, ["suite", BENCHMARK], start, end, days=5, horizons=(-1,), out=folder)
     print(*run.notes, sep="\n")
-    print(markdown(run.scores(BENCHMARK).droplevel("horizon").round(3)))
+    scores = run.scores(BENCHMARK).droplevel("horizon")
+    print(markdown(scores[["n", "rmse", "relative_rmse", "coverage_90"]].round(3)))
 
 
 def claims(folder: Path) -> None:
+    """GDP from payrolls, production and retail sales, with and without claims."""
     weekly = with_claims().looking_ahead(0)
+    weekly = weekly.select([*weekly.core, "claims"])
     readings = {
         "no claims": weekly.select(name for name in weekly.names if name != "claims"),
         "complete months": weekly.without_unfinished_months(),
@@ -44,7 +47,7 @@ def claims(folder: Path) -> None:
     }
     for name, data in readings.items():
         home = folder / name.replace(" ", "-")
-        run = jn.backtest(data, CLAIMS_MODELS, "2010Q1", "2019Q4", days=24, horizons=(2, 1, 0), out=home)
+        run = jn.backtest(data, CLAIMS_MODEL, "2010Q1", "2019Q4", days=24, horizons=(2, 1, 0), out=home)
         table = run.scores()["rmse"].unstack(sort=False).round(4).rename(columns=str)
         print(markdown(table.rename_axis(f"RMSE with {name}")), flush=True)
 

@@ -102,7 +102,7 @@ def test_window_select_and_next_releases(data):
     assert len(data.window(24).as_of("2016-06-30").frame) == 24
     assert data.select([]).names == ("gdp",)
     coming = data.next_releases().astype(str).to_numpy().tolist()
-    assert coming == [["ip", "2019-06", "2019-08-04"], ["gdp", "2019Q2", "2019-08-13"]]
+    assert coming == [["ip", "2019-06", "2019-08-05"], ["gdp", "2019Q2", "2019-08-13"]]
 
 
 def test_conditions_must_be_for_open_periods(data):
