@@ -123,7 +123,10 @@ class SampledModel(Model):
         with session():
             panel = self.prepare(yearly.data if yearly else data)
             kernel, arrays, init, readable = self.markov_chain(panel, bool(parallel))
-        arrays = jax.tree.map(np.asarray, arrays)
+
+        def in_jax_precision(tree: Tree) -> Tree:
+            # JAX remembers the type that it gave a NumPy array, even after `jax_enable_x64` has changed.
+            return jax.tree.map(lambda leaf: jnp.asarray(_own_copy(leaf)), tree)
 
         def start(key: Array) -> Tree:
             if jnp.result_type(float) != np.float64:
@@ -132,13 +135,13 @@ class SampledModel(Model):
                     'jax.config.update("jax_enable_x64", True) first.',
                     stacklevel=2,
                 )
-            return jax.tree.map(lambda leaf: jnp.array(leaf, jnp.result_type(leaf)), init(_typed(key)))
+            return in_jax_precision(init(_typed(key)))
 
         def step(key: Array, state: Tree) -> tuple[Tree, Tree]:
-            return traced(kernel.step)(_typed(key), state, arrays)
+            return traced(kernel.step)(_typed(key), state, in_jax_precision(arrays))
 
         def record(key: Array, state: Tree) -> dict[str, Array]:
-            return (readable or dict)(traced(kernel.record)(_typed(key), state, arrays))
+            return (readable or dict)(traced(kernel.record)(_typed(key), state, in_jax_precision(arrays)))
 
         return PureSampler(start, step, record, panel.periods, kernel.adapt or (lambda state, *_: state))
 
@@ -289,6 +292,11 @@ def restore_state(fresh: Tree, previous: Result | None, prefix: str = "chain") -
 
 def _typed(key: Array) -> Array:
     return key if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else jax.random.wrap_key_data(key)
+
+
+def _own_copy(leaf: Any) -> Any:
+    dtype = jnp.result_type(leaf)
+    return leaf.astype(dtype) if isinstance(leaf, Array) else np.array(leaf, dtype)
 
 
 def _signature(state: Tree) -> int:

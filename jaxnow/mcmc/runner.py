@@ -65,6 +65,10 @@ class Plan:
         start, stop, kept = np.stack([sweeps[:-1], sweeps[1:], kept[1:]]).astype(np.int32)
         return SweepSchedule(start, stop, kept, np.int32(self.warmup))
 
+    def schedules(self) -> list[SweepSchedule]:
+        """The whole run, cut into segments."""
+        return [self.schedule(segment) for segment in range(self.segments)]
+
     def stride(self, chains: int) -> int:
         """Of a kernel's `subsampled` quantities, every so many draws are stored."""
         return min(math.ceil(chains * self.draws / RESPONSE_DRAWS), self.draws)

@@ -1,7 +1,5 @@
 """Geweke's test of the whole sweep under each prior, against the NumPyro program of that prior."""
 
-import functools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +13,7 @@ from jaxnow.kernels.stability import is_stable
 from jaxnow.mcmc import variates
 from jaxnow.models.sparse import gibbs
 from jaxnow.models.sparse.observations import observe
-from jaxnow.models.sparse.priors import PRIORS
+from jaxnow.models.sparse.priors import PRIORS, Diffuse
 from jaxnow.models.sparse.priors.base import Scales
 from jaxnow.models.sparse.smoother import SparseParameters
 from tests.geweke import JointTest
@@ -50,10 +48,10 @@ def padded(rows, value=1.0):
     return jnp.pad(rows, ((0, ROWS - SERIES), (0, 0)), constant_values=value)
 
 
-def draw_prior(key, index):
+def draw_prior(key, index, priors=PRIORS):
     prior_key, variance_key, transition_key = jax.random.split(key, 3)
     loadings, scales = [], []
-    for name, prior in PRIORS.items():
+    for name, prior in priors.items():
         with handlers.trace() as sites, handlers.seed(rng_seed=prior_key):
             loadings.append(padded(prior(SERIES, FACTORS), 0.0))
         local, shared = SCALES[name]({name: site["value"] for name, site in sites.items()})
@@ -82,9 +80,9 @@ def draw_data(key, state):
     return jax.tree.map(jnp.asarray, data)
 
 
-def sweep(key, state, data, fault, parallel=False):
+def sweep(key, state, data, fault):
     index, state = state
-    return index, gibbs.Gibbs(EveryPrior(index, fault), parallel=parallel).sweep(key, state, data)[0]
+    return index, gibbs.Gibbs(EveryPrior(index, fault)).sweep(key, state, data)[0]
 
 
 def statistics(state, data):
@@ -101,7 +99,7 @@ def statistics(state, data):
         "across": jnp.sign((loadings[0] * loadings[4]).sum() * data.aggregated[:, 0] @ data.monthly[::3, 2]),
         "persistence": jnp.sign(transition[0, 0] * data.monthly[1:, 2] @ data.monthly[:-1, 2]),
     }
-    for name, (local, shared) in zip(NAMES, scales, strict=True):
+    for name, (local, shared) in zip(NAMES, scales, strict=False):
         found |= {f"{name} local {key}": jnp.log(value[1:3]) for key, value in local.items()}
         found |= {f"{name} {key}": v if key == "log_odds" else jnp.log(v) for key, v in shared.items()}
     return found
@@ -116,10 +114,19 @@ def test_a_sweep_keeps_the_joint_distribution(prior):
 
 
 def test_a_parallel_sweep_keeps_it_too():
-    parallel = functools.partial(sweep, parallel=True)
-    test = JointTest(draw_prior, draw_data, parallel, statistics, chains=1500, sweeps=3)
-    test.assert_passes(1.0, case=NAMES.index("hs+"))
-    test.assert_fails(1.25, case=NAMES.index("hs+"))
+    """The priors take no part in the loops over time, so one stands for all."""
+
+    def parallel(key, state, data, fault):
+        sampler = gibbs.Gibbs(Diffuse(10 * fault**2), parallel=True)
+        new, _ = sampler.sweep(key, state[1]._replace(scales=state[1].scales[0]), data)
+        return state[0], new._replace(scales=[new.scales])
+
+    def diffuse(key):
+        return draw_prior(key, 0, {"nd": Diffuse(10)})
+
+    test = JointTest(diffuse, draw_data, parallel, statistics, chains=1500, sweeps=10)
+    test.assert_passes(1.0)
+    test.assert_fails(1.25)
 
 
 @pytest.mark.parametrize("prior", NAMES)
