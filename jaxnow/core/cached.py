@@ -46,7 +46,7 @@ def _spelled(value: Any, ignoring: Collection[str] = ()) -> Any:
     if isinstance(value, Model):
         options = {name: _spelled(option) for name, option in options_of(value, ignoring).items()}
         return type(value).__qualname__, options, "" if ignoring else value.spec
-    return [_spelled(item) for item in value] if isinstance(value, tuple | list) else value
+    return [_spelled(item) for item in value] if isinstance(value, tuple | list) else (type(value), value)
 
 
 def kept_under(key: str | None, compute: Callable[[], Arrays]) -> Arrays:

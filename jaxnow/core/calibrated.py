@@ -13,6 +13,7 @@ import pandas as pd
 
 from jaxnow.cache import Arrays
 from jaxnow.combine.calibration import calibrated
+from jaxnow.core.options import Usual, unless_usual
 from jaxnow.core.track_record import TrackedModel, dated_forecast
 from jaxnow.data.panel import Panel
 from jaxnow.results.result import Estimate, Predictive, Result
@@ -41,11 +42,11 @@ class CalibratedModel(TrackedModel):
             20 quarters or 10 years.
     """
 
-    history: int | None = None
+    history: int = Usual(USUAL_HISTORY["Q"])
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.require((self.history or 0) >= 0, f"history must be a number of periods, not {self.history}.")
+        self.require(self.history >= 0, f"history must be a number of periods, not {self.history}.")
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
         """Normal forecasts with the model's own variances, computed on `months`, a `month_grid`."""
@@ -56,7 +57,7 @@ class CalibratedModel(TrackedModel):
         return self.in_sample(panel, months).predictive
 
     def history_length(self, panel: Panel) -> int:
-        return USUAL_HISTORY[panel.data.calendar.frequency] if self.history is None else self.history
+        return unless_usual(self.history, USUAL_HISTORY[panel.data.calendar.frequency])
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         months = month_grid(panel)

@@ -71,6 +71,15 @@ def _explained(cls: type) -> dict[str, str]:
     return {name: entry[0] for entry in entries for name in entry[1].split(", ")}
 
 
+class Usual(int):
+    """An option's default for a quarterly target. For another frequency the model takes one that suits it."""
+
+
+def unless_usual(option: int, by_frequency: int) -> int:
+    """The option if the user gave it, and otherwise the default for the target's frequency."""
+    return by_frequency if isinstance(option, Usual) else option
+
+
 class Named(NamedTuple):
     """What a model's name stands for: a class, which `load` imports, and options that the name sets."""
 
@@ -145,7 +154,7 @@ def check_types(model: Any) -> None:
     """Refuse a plain option of the wrong type, and store numbers as Python's own."""
     for key, allowed in option_types(model.__class__).items():
         value = getattr(model, key)
-        if not set(allowed) <= {*_DESCRIPTIONS, type(None)}:
+        if isinstance(value, Usual) or not set(allowed) <= {*_DESCRIPTIONS, type(None)}:
             continue
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             kind: Any = int if isinstance(value, numbers.Integral) and int in allowed else float

@@ -9,7 +9,7 @@ from jaxnow.combine.pooled import CALIBRATIONS, WEIGHTINGS, Combination, PastDen
 from jaxnow.core.calibrated import USUAL_HISTORY
 from jaxnow.core.capabilities import Additive
 from jaxnow.core.model import Model
-from jaxnow.core.options import Named, build_model
+from jaxnow.core.options import Named, Usual, build_model, unless_usual
 from jaxnow.core.own import as_model
 from jaxnow.core.track_record import TrackedModel
 from jaxnow.data.dataset import Dataset
@@ -106,7 +106,10 @@ class Pool(TrackedModel):
         """Pool each period of `panel`, which may reach further than the periods `asked` for."""
         data, members, calibrates = panel.data, self._members_for(panel.data), self.calibration != "none"
         weighting = self._weighting(data)
-        record = self.track_record(panel, self._history(data) if self.history is None else self.history)
+        usual = self._history(data)
+        record = self.track_record(
+            panel, usual if self.history is None else unless_usual(self.history, usual)
+        )
         dates = [back for back in record.scored(data.periods) if not calibrates or record.is_ordinary(back)]
         with progress(f"{len(members)} models on {len(dates) + 1} dates", len(dates) + 1) as advance:
             today, failures = membership.forecasts(members, data)
@@ -181,6 +184,7 @@ class Suite(Pool):
 
     members: Any = DEFAULT_MEMBERS
     weights: str = "mse"
+    history: int = Usual(USUAL_HISTORY["Q"])
     calibration: str = "errors"
 
     def __post_init__(self) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import jaxnow as jn
+from jaxnow.core.cached import fit_key
 from tests.core.surface import surface
 
 MODELS = [
@@ -59,3 +60,9 @@ def test_a_released_backtest_resumes(shared_data, released, tmp_path):
     run = jn.backtest(data, "ar", "2018Q1", "2018Q4", horizons=0, out=folder)
     assert len(run.forecasts) == len(before) + 1 == 4
     assert all(file.read_bytes() == content for file, content in before.items())
+
+
+def test_defaults_that_follow_the_frequency_keep_their_released_values(economy):
+    assert (jn.DFM().history, jn.Suite().history, jn.MIDAS().lags, jn.FactorMIDAS().lags) == (20, 20, 6, 12)
+    assert jn.parse_model("factor-midas:history=20,lags=12").spec == "factor-midas"
+    assert fit_key("fit", jn.DFM(history=20), economy) != fit_key("fit", jn.DFM(), economy)

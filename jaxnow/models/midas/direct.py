@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.core.calibrated import month_grid
+from jaxnow.core.options import Usual
 from jaxnow.core.pure import PureModel
 from jaxnow.core.standardised import pure_panel
 from jaxnow.data.calendar import MONTHLY
@@ -51,7 +52,7 @@ class _DirectMIDAS(MIDASFamily):
     _least_months: ClassVar[int] = 0
 
     projection: str = "almon"
-    lags: int | None = None
+    lags: int = Usual(6)
     ar: bool = False
 
     def __post_init__(self) -> None:
@@ -199,6 +200,7 @@ class FactorMIDAS(_DirectMIDAS):
     upper_limits: ClassVar[dict[str, float]] = {"factors": FACTOR_LIMIT, "shocks": FACTOR_LIMIT}
     _least_months: ClassVar[int] = 12
 
+    lags: int = Usual(12)
     factors: int | str = 1
     shocks: int | str | None = None
     estimator: str = "kfs-pca"

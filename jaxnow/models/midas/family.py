@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from jaxnow.core.calibrated import CalibratedModel
+from jaxnow.core.options import unless_usual
 from jaxnow.models.midas.inputs import MIDASInputs
 from jaxnow.models.midas.regressions import PROJECTIONS
 
@@ -13,10 +14,10 @@ FACTOR_LIMIT = 12
 _MONTHS_OF_LAGS = {"M": 12, "Q": 6, "A": 24}
 
 
-def last_lag(option: int | None, inputs: MIDASInputs, least_months: int = 0) -> int:
+def last_lag(option: int, inputs: MIDASInputs, least_months: int = 0) -> int:
     """K in the indicators' periods: the option, or the default for the target's frequency."""
     months = max(_MONTHS_OF_LAGS[inputs.calendar.frequency], least_months)
-    return option or max(months // inputs.grid.months, 2)
+    return unless_usual(option, max(months // inputs.grid.months, 2))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +39,9 @@ class MIDASFamily(CalibratedModel):
         object.__setattr__(self, option, getattr(self, option).lower())
         self.require_choice(option, choices)
 
-    def check_projection(self, lags: int | None, autoregressive: bool = False) -> None:
+    def check_projection(self, lags: int, autoregressive: bool = False) -> None:
         self.choose("projection", PROJECTIONS)
-        self.require(lags is None or lags >= 1, f"lags must be from 1 to {MOST_LAGS}, not {lags}.")
+        self.require(lags >= 1, f"lags must be from 1 to {MOST_LAGS}, not {lags}.")
         self.require(
             not (autoregressive and vars(self)["projection"] == "smooth"),
             "the smooth projection has no AR term. Leave out ar, or choose another projection.",

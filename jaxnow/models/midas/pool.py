@@ -11,6 +11,7 @@ from jaxnow.cache import Arrays
 from jaxnow.combine import rules
 from jaxnow.combine.calibration import calibrated
 from jaxnow.core.calibrated import month_grid
+from jaxnow.core.options import Usual
 from jaxnow.core.track_record import PastForecasts, dated_forecast
 from jaxnow.data.calendar import Calendar
 from jaxnow.data.panel import Panel
@@ -55,7 +56,7 @@ class MIDASPool(MIDASFamily):
     factors: int = MOST_FACTORS
     estimator: str = "va-dpca+kfs-pca"
     projection: str = "almon"
-    lags: int | None = None
+    lags: int = Usual(6)
     pairs: bool | str = False
 
     def __post_init__(self) -> None:
