@@ -53,6 +53,7 @@ def add_indicators(report: Report, data: Dataset, wording: Wording) -> None:
         HeatMap(*(table.rename(index=wording.title) for table in heat)),
     )
     shown = published.rename(columns={"title": "series", "series": "name"})
+    shown.loc[shown["name"].isin(list(data.unfinished)), "latest"] += ", so far"
     shown["name"] = shown["name"].where(shown["name"] != shown["series"])
     shown = shown[["series", "unit", "value", "latest", "next_release", "group", "name"]]
     shown = headed(as_text(shown.dropna(axis=1, how="all")))
