@@ -65,7 +65,8 @@ def _of_weeks(
     rows = []
     for name in cells.columns.intersection(gained.weights.columns):
         for month in cells.index[cells[name]]:
-            row = _observation(data, frames, gained, name, month) | {"kind": "release"}
+            row = _observation(data, frames, gained, name, month)
+            row["kind"] = "release"
             earlier = _observation(data, frames, lost, name, month)
             row["impact"] -= earlier["impact"]
             row[BY_PART] = {part: own - earlier[BY_PART][part] for part, own in row[BY_PART].items()}

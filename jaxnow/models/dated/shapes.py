@@ -95,7 +95,7 @@ def fit_shapes(
 
     lower, upper = (jnp.tile(jnp.array(bound, float), (count, 1)) for bound in (shape.lower, shape.upper))
 
-    def step(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def step(_step: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         shapes, damping = carry
         slopes, errors = profiled(shapes)
         design, linearised = jax.linearize(composites, shapes)

@@ -69,7 +69,8 @@ def solve(problem: GroupProblem, penalty: Array, mix: Array, start: Array, toler
     def unfinished(state: tuple[Array, ...]) -> Array:
         return (state[3] > tolerance * penalty) & (state[4] < _MOST_STEPS)
 
-    return lax.while_loop(unfinished, step, (start, start, jnp.ones(()), jnp.array(jnp.inf), jnp.array(0)))[0]
+    first: tuple[Array, ...] = start, start, jnp.ones(()), jnp.array(jnp.inf), jnp.array(0)
+    return lax.while_loop(unfinished, step, first)[0]
 
 
 class SparseGroupFit(NamedTuple):
