@@ -38,7 +38,8 @@ class Options:
 
     def __init_subclass__(cls) -> None:
         """Add the bases' options to the docstring, since `help` shows only the class's own."""
-        own, inherited = _explained(cls), {}
+        own = _explained(cls)
+        inherited: dict[str, str] = {}
         for base in reversed(cls.__mro__[1:]):
             inherited |= _explained(base)
         missing = dict.fromkeys(text for name, text in inherited.items() if name not in own)
@@ -158,7 +159,7 @@ def check_types(model: Any) -> None:
             continue
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             kind: Any = int if isinstance(value, numbers.Integral) and int in allowed else float
-            if kind in allowed and (kind is int or abs(value) < math.inf):
+            if kind in allowed and (kind is int or math.isfinite(value)):
                 object.__setattr__(model, key, kind(value))
                 continue
         elif isinstance(value, allowed) and (bool in allowed or not isinstance(value, bool)):
@@ -171,7 +172,7 @@ def check_limits(model: Any) -> None:
     """Refuse a number above the limit that the model's class, or one of its bases, sets in `upper_limits`."""
     for name, most in upper_limits(type(model)).items():
         value = getattr(model, name, None)
-        if isinstance(value, numbers.Real) and value > most:
+        if isinstance(value, int | float) and value > most:
             raise OptionError(f"{model.name}: {name} must be at most {most:,}, not {value}.")
 
 

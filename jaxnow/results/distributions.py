@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -123,13 +123,13 @@ class NormalMixture(_Blend):
 
     def log_density(self, value: ArrayLike) -> Any:
         with np.errstate(divide="ignore", over="ignore"):
-            parts = self.means, self._scales, self.weights
+            parts: tuple[Any, Any, Any] = self.means, self._scales, self.weights
             return self._over_components(value, lambda points: -scores.mixture_log_score(points, *parts))
 
     def crps(self, outcome: float) -> float:
-        parts = self.means, self.sds, self.weights
+        parts: tuple[Any, Any, Any] = self.means, self.sds, self.weights
         if len(self.means) <= _CLOSED_FORM_COMPONENTS:
-            return float(scores.mixture_crps(outcome, *parts))
+            return float(scores.mixture_crps(cast(Any, outcome), *parts))
         half = half_mean_difference(*parts)
         if half is None:
             return super().crps(outcome)
@@ -174,7 +174,7 @@ class Draws(Distribution):
         return diffusion_log_density(self.values, value)
 
     def crps(self, outcome: float) -> float:
-        return float(scores.sample_crps(outcome, self.values))
+        return float(scores.sample_crps(cast(Any, outcome), cast(Any, self.values)))
 
     def sample(self, size: int, seed: int = 0) -> np.ndarray:
         return np.random.default_rng(seed).choice(self.values, size)

@@ -27,7 +27,8 @@ def growth_table(
         period: log_growth(draws, transform) for period, draws in _joint_draws(predictive, history).items()
     }
     calendar = Calendar.of(next(iter(predictive)))
-    year, ratios = calendar.per_year, {}
+    year = calendar.per_year
+    ratios: dict[str, np.ndarray] = {}
     if calendar != ANNUAL:
         ratios |= {f"{period} annualised": np.exp(year * logs[period]) for period in predictive}
     for period in predictive:

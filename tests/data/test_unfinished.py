@@ -17,7 +17,10 @@ def path(kind, step, seed=0):
     shocks, years = random.normal(size=len(days)), (days - days[0]).days.to_numpy() / 365
     logs = {
         "price": 0.1 * years + np.cumsum(shocks) * 0.03 * np.sqrt(25 / len(days)),
-        "flow": 0.05 * years + 0.05 * shocks + 0.4 * (days.day_of_week == 4) + (days.day == 25) * (step == "B"),
+        "flow": 0.05 * years
+        + 0.05 * shocks
+        + 0.4 * (days.day_of_week == 4)
+        + (days.day == 25) * (step == "B"),
     }[kind]
     return pd.Series(100 * np.exp(logs), days, name="x")
 

@@ -76,7 +76,7 @@ def backtest(
     outcome = _outcomes(data, actual)
     origins, notes = _origins(schedule, data)
     notes += descriptions.notes(data.members)
-    manifest = {
+    manifest: dict[str, Any] = {
         "jaxnow": __version__,
         "settings": {
             "target": data.target,

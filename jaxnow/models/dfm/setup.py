@@ -129,7 +129,8 @@ def set_up(
         lags = stacked_lags(info, order)
         # Annual values say next to nothing of a monthly persistence, and EM would creep along that ridge.
         ar1 = [persistent and name not in panel.data.annual for name in aggregated]
-        structure = build_structure(*np.split(members[:, owners], [len(monthly)]), owners, order, lags, ar1)
+        of_monthly, of_aggregated = np.split(members[:, owners], [len(monthly)])
+        structure = build_structure(of_monthly, of_aggregated, owners, order, lags, ar1)
         first = panel.frame.index[0]
         if not set(aggregated).isdisjoint(panel.data.annual):
             first = (ANNUAL.containing(first) - 1).asfreq("M", "start")
@@ -144,8 +145,10 @@ def set_up(
         samples = build_samples([(part - center) / scale for part in values], info, lags, rows, persistent)
         noise = panel.estimate_variances[names].reindex(months, fill_value=0.0).to_numpy() / scale**2
         padding = (0, rows - len(months)), (0, samples[1].monthly.shape[1] - len(monthly))
-        samples[1] = samples[1]._replace(estimate_variances=np.pad(noise[:, : len(monthly)], padding))
-        return DFMSetup(names, len(monthly), factor_names, center, scale, months, structure, *samples, notes)
+        scenario = samples[1]._replace(estimate_variances=np.pad(noise[:, : len(monthly)], padding))
+        return DFMSetup(
+            names, len(monthly), factor_names, center, scale, months, structure, samples[0], scenario, notes
+        )
 
     notes += block_notes
     # More series than states cannot fit whatever the layout, and their arrays alone could fill the memory.

@@ -176,7 +176,7 @@ def factor_names(count: int) -> list[str]:
 
 
 def factor_tables(
-    values: np.ndarray, series: Standardised, months: pd.PeriodIndex
+    values: np.ndarray | jax.Array, series: Standardised, months: pd.PeriodIndex
 ) -> dict[str, pd.DataFrame]:
     """The factors `[months, factors]`, and each series' correlations with them in the estimation sample."""
     names = factor_names(values.shape[1])

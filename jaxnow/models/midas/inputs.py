@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxnow.data.calendar import FINE_TO_COARSE, MONTHLY, Calendar, aggregation_weights
 from jaxnow.data.messages import listing
@@ -117,14 +118,14 @@ class MIDASInputs:
         periods = [aggregate(pad_columns(values), weights) for values in (series.estimation, series.current)]
         return np.array(periods)[..., : len(series.names)]
 
-    def in_units(self, means: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def in_units(self, means: ArrayLike, variances: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         mean, scale = self.target.means[0], self.target.scales[0]
-        return mean + scale * means, scale**2 * variances
+        return mean + scale * np.asarray(means), scale**2 * np.asarray(variances)
 
     def predictive(self, means: np.ndarray, variances: np.ndarray) -> Predictive:
         return dict(zip(self.periods, map(normal, means, np.sqrt(variances)), strict=True))
 
-    def contributions(self, means: np.ndarray, parts: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
+    def contributions(self, means: np.ndarray, parts: ArrayLike, names: Sequence[str]) -> pd.DataFrame:
         """The forecasts `means` by series, from the `parts` `[periods, series]` of the standardised target.
 
         The constant is the forecast that would be made if every series stood at its mean.

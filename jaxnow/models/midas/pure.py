@@ -110,7 +110,7 @@ def pure_midas(
             return fitted, design.usable[:, last]
 
         distances = inputs.ends[:, None] - found.newest
-        return jax.vmap(regression)(params, distances, 1 + np.arange(horizons), fit.last_lag)
+        return jax.vmap(regression)(params, distances, 1 + jnp.arange(horizons), fit.last_lag)
 
     return _direct(panel, inputs, series, params, regressions)
 
@@ -147,7 +147,7 @@ def pure_factor_regression(
                 used * jnp.hstack([own["intercept"], own["ar"], own["coefficients"].ravel()])
             ), rows
 
-        return jax.vmap(regression)(params, maps, 1 + np.arange(len(chosen)), chosen)
+        return jax.vmap(regression)(params, maps, 1 + jnp.arange(len(chosen)), jnp.asarray(chosen))
 
     return _direct(panel, inputs, inputs.indicators.subset(periods.names), params, regressions)
 
@@ -178,7 +178,7 @@ def pure_bridge(
 
     def log_likelihood(params: Params, estimation: Array, current: Array) -> Array:
         found, indicators = equation(params), estimation[:, :-1].T
-        columns, rows = bridge_design(current[:, :-1], weights)
+        columns, rows = bridge_design(current[:, :-1], jnp.asarray(weights))
         own = _log_density(
             _target(estimation, inputs), columns @ found.coefficients, rows, params["log_variance"]
         )
@@ -188,7 +188,9 @@ def pure_bridge(
         return own + _log_density(indicators, expected, rows, params["shock_log_variance"])
 
     def forecast(params: Params, values: Array) -> tuple[Array, Array]:
-        return bridge_forecast(equation(params), values[:, :-1], weights, jnp.asarray(inputs.positions))[:2]
+        return bridge_forecast(
+            equation(params), values[:, :-1], jnp.asarray(weights), jnp.asarray(inputs.positions)
+        )[:2]
 
     return _model(panel, inputs, series, params, log_likelihood, forecast)
 

@@ -83,7 +83,8 @@ def build_batch(
         steps=np.tile(1 + np.arange(periods), len(columns)),
         autoregressive=np.repeat([item.autoregressive for item in specifications], periods),
     )
-    return EquationBatch(equations, RegressionData(pad_columns(regressors).T, *inputs.targets, inputs.rule))
+    target, published = inputs.targets
+    return EquationBatch(equations, RegressionData(pad_columns(regressors).T, target, published, inputs.rule))
 
 
 def solve_batch(projection: Projection, batch: EquationBatch) -> MIDASFit:
