@@ -43,8 +43,8 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
         if marked or encoding:
             raise DataError(f"it is not valid {marked or encoding} text.") from None
     text = content.decode("utf-8", "surrogateescape")
-    strays = len(_UNDECODED.findall(text))
-    if len(re.findall("[\xc0-\u017f]", text)) > 2 * strays:
+    undecoded = len(_UNDECODED.findall(text))
+    if len(re.findall("[\xc0-\u017f]", text)) > 2 * undecoded:
         # UTF-8 into which a few characters were pasted from elsewhere.
         return _UNDECODED.sub(
             lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text

@@ -179,15 +179,15 @@ def _from_months(
         terms = _explained(structure, fit.bridge, aggregated[-window - 1 :])
         return (ragged_edge(found), terms), (ragged_edge(found), filled)
 
-    calm = jnp.zeros_like(months[MEMORY:])
-    jacobians, (expected, _) = jax.jacrev(under, has_aux=True)(calm, months)
+    no_shocks = jnp.zeros_like(months[MEMORY:])
+    jacobians, (expected, _) = jax.jacrev(under, has_aux=True)(no_shocks, months)
     on_edge, on_terms = (
-        lax.stop_gradient(part).reshape(-1, calm.size) for part in (jacobians[0], jacobians[1][1:])
+        lax.stop_gradient(part).reshape(-1, no_shocks.size) for part in (jacobians[0], jacobians[1][1:])
     )
     known, cross = ragged_edge(months[MEMORY:]), on_edge @ on_terms.T
     surprises = known - expected
     solved = _precision_times(on_edge @ on_edge.T, ~jnp.isnan(known), jnp.column_stack([cross, surprises]))
-    (_, terms), (_, filled) = under((solved[:, -1] @ on_edge).reshape(calm.shape), months)
+    (_, terms), (_, filled) = under((solved[:, -1] @ on_edge).reshape(no_shocks.shape), months)
     return filled, terms, on_terms @ on_terms.T - cross.T @ solved[:, :-1]
 
 
