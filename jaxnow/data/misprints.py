@@ -20,6 +20,8 @@ _TIMES_NEARBY, _TIMES_NEARBY_IF_EXACT = 4.5, 3.0
 _LEAST_JUMP_IN_LOGS = 0.05
 _LARGE_STEP = 0.15
 _LARGEST_CHANGE_IN_LOGS = 0.4
+LONGEST_WAIT = 12
+_LARGEST_INTEREST_RATE = 10
 _LEAST_VALUES = 10
 _NEARBY = 6
 _LONGEST_SLIP = 12
@@ -116,7 +118,9 @@ def _zeros(values: Floats) -> Iterator[Misprint]:
         amount = others.min() > 0 and around.min() > max(around.max() / 8, 5)
         stays_away = at_an_end and len(edges) <= 2 and amount
         far = np.abs(beside).min() > _ZERO * large and (near * near[0] > 0).all()
-        if large and (far or stays_away):
+        # An interest rate can fall to zero and stay there for longer than any release is awaited.
+        at_rest = first > 0 and stop - first > LONGEST_WAIT and np.abs(near).max() < _LARGEST_INTEREST_RATE
+        if large and (far or stays_away) and not at_rest:
             yield Misprint("placeholder", first, stop, float(beside[0]), True, False)
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxnow.data.calendar import Floats, Ints
+from jaxnow.data.misprints import LONGEST_WAIT
 
 _RECENT = 24
 _LEAST_VALUES = 10
@@ -92,6 +93,10 @@ def _resolution(values: Floats) -> float:
 
 def _newest(observed: Observed, kind: str) -> Iterator[Filled]:
     runs = {name: _run(values, kind) for name, (_, values) in observed.items()}
+    # No series is awaited for so long: this one has come to rest at zero.
+    runs = {
+        name: 0 if run > LONGEST_WAIT and not observed[name][1][-1] else run for name, run in runs.items()
+    }
 
     def chance(name: str) -> float:
         values = observed[name][1]

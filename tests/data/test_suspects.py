@@ -171,3 +171,15 @@ def test_real_data_have_no_suspects(request, spec, last):
     ]
     for date in [*(date for date in dates if date < data.date), last]:
         assert not suspects(data.as_of(date))
+
+
+@pytest.mark.parametrize("level", [0.0, 4.0])
+def test_a_rate_that_comes_to_rest_at_zero_is_no_placeholder(level):
+    months = pd.period_range("2000-01", "2016-12", freq="M")
+    rate = pd.Series(level + 0.2 * np.random.default_rng(0).normal(size=len(months)), months, name="rate")
+
+    def found(since):
+        return suspects(jn.load(rate.mask(months >= since, 0.0), transform="level"))
+
+    assert not found("2009-01")
+    assert [suspect.kind for suspect in found("2016-08")] == ["placeholder"]
