@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: nowcast test benchmark
+TESTS ?= not slow
+
+.PHONY: nowcast test test-all benchmark
 
 nowcast: $(VENV)/.installed
 	@$(BIN)/jaxnow nowcast $(ARGS)
@@ -12,7 +14,10 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "$(TESTS)" $(ARGS)
+
+test-all:
+	$(MAKE) test TESTS=
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,6 +1,7 @@
 import atexit
 import contextlib
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -26,6 +27,14 @@ _whole_run.enter_context(cpu_options())
 _whole_run.enter_context(compilation_cache(True))
 atexit.register(_whole_run.close)
 jax.config.update("jax_enable_x64", True)
+
+
+def pytest_collection_modifyitems(items):
+    lines = (Path(__file__).parent / "slow.txt").read_text().splitlines()
+    slow = re.compile("|".join(line for line in lines if line and not line.startswith("#")))
+    for item in items:
+        if slow.search(item.nodeid):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
