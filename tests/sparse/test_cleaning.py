@@ -34,7 +34,7 @@ def test_the_papers_settings_only_standardise(monkeypatch):
     def stop(self, sample, *_):
         raise InterruptedError(sample)
 
-    monkeypatch.setattr(jn.Sparse, "_gibbs", stop)
+    monkeypatch.setattr(jn.Sparse, "_runs", stop)
     with pytest.raises(InterruptedError) as stopped:
         jn.Sparse(**PAPERS).fit(data)
     found, frame = stopped.value.args[0].standardised, data.frame
