@@ -160,7 +160,8 @@ def test_a_member_that_fails_is_left_out_and_named():
     x0 = simulate()[1].x0
     data, failing = economy(copy=2 * x0), jn.Bridge(indicators="x0+copy")
     result = jn.Pool([failing, "mean"]).fit(data)
-    assert (result.details["models"], result.details["dropped"]) == (1, 1) and "collinear" in result.notes[-1]
+    label, cause = result.notes[-1].split(" is left out of the pool: ")
+    assert result.details == {"models": 1, "dropped": 1, "left_out": {label: cause}} and "collinear" in cause
     with pytest.raises(jn.ModelError, match="No member of the pool can be estimated"):
         jn.Pool([failing]).fit(data)
 
