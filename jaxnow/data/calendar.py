@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import functools
 import re
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -53,6 +54,12 @@ def last_day(periods: ArrayLike, frequency: str) -> Ints:
     if frequency in MONTHS_IN:
         return first_day(last_month(periods, frequency) + 1) - 1
     return np.asarray(periods, np.int64)
+
+
+@functools.lru_cache(4096)
+def closing_day(period: int, frequency: str) -> int:
+    """`last_day` of one period, for code that asks it of every series on every date."""
+    return int(last_day(period, frequency))
 
 
 def period_index(periods: ArrayLike, frequency: str) -> pd.PeriodIndex:

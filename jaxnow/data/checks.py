@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime as dt
+import functools
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, day_number, last_day, last_month, period_of
+from jaxnow.data.calendar import MONTHS_IN, Floats, Ints, closing_day, day_number, last_month, period_of
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.descriptions import doubts
 from jaxnow.data.messages import listing
 from jaxnow.data.seasonal.detection import has_pattern
 from jaxnow.data.series import Member
 from jaxnow.data.suspects import LOCKDOWN_MONTHS, Suspect, spoilt_periods, suspects
-from jaxnow.data.transforms import LEVELS
+from jaxnow.data.transforms import LEVELS, ranks
 
 _SEASONAL_YEARS = 15
 _TREND_CORRELATION = 0.8
@@ -29,6 +32,21 @@ _MOST_BRIEF_WARNINGS = 8
 _LINK = "If the base, unit or definition changed, link the two parts or start after it."
 
 _FOUND: WeakKeyDictionary[Dataset, dict[str, list[str]]] = WeakKeyDictionary()
+_day_of = functools.cache(day_number)
+_ERRORS_ONLY = ContextVar("errors_only", default=False)
+
+
+@contextlib.contextmanager
+def errors_only() -> Iterator[None]:
+    """Inside, indicators are checked for wrong values, and not for seasonality, trends or breaks.
+
+    For the origins of a backtest, which runs those slower tests once, on the whole sample.
+    """
+    token = _ERRORS_ONLY.set(True)
+    try:
+        yield
+    finally:
+        _ERRORS_ONLY.reset(token)
 
 
 def warnings(data: Dataset, names: Iterable[str] | None = None) -> dict[str, list[str]]:
@@ -38,7 +56,7 @@ def warnings(data: Dataset, names: Iterable[str] | None = None) -> dict[str, lis
         names: the series to check; by default all.
     """
     names = data.names if names is None else list(names)
-    known = _FOUND.setdefault(data, {})
+    known = {} if _ERRORS_ONLY.get() else _FOUND.setdefault(data, {})
     if unchecked := [name for name in names if name not in known]:
         frame, today = data.frame, day_number(data.date)
         months, columns = frame.index.asi8, dict(zip(frame.columns, frame.to_numpy(float).T, strict=True))
@@ -80,13 +98,15 @@ def _faults(member: Member, own: list[Suspect], months: Ints, column: Floats, to
     if member.newest is None or not len(months):
         return
     yield from doubts(member)
-    seen = ~np.isnan(column)
-    periods, values = months[seen] // MONTHS_IN[member.frequency], column[seen]
     spoilt = [spoilt_periods(suspect, member) for suspect in own]
     start = months[0] // MONTHS_IN[member.frequency]
     own = [suspect for suspect, cells in zip(own, spoilt, strict=True) if cells[-1] >= start]
     for kind in dict.fromkeys(suspect.kind for suspect in own):
         yield _described([suspect for suspect in own if suspect.kind == kind], member.frequency)
+    if _ERRORS_ONLY.get() and not member.is_target:
+        return
+    seen = ~np.isnan(column)
+    periods, values = months[seen] // MONTHS_IN[member.frequency], column[seen]
     if own:
         sound = ~np.isin(periods, np.concatenate(spoilt))
         periods, values = periods[sound], values[sound]
@@ -133,7 +153,7 @@ def _timing(member: Member, today: int) -> Iterator[str]:
             f"discontinued or not updated: it ends in {period_of(newest, member.frequency)}. "
             "Update it or leave it out."
         )
-    elif last_day(newest - 1, member.frequency) >= day_number(dt.date.today()):
+    elif closing_day(newest - 1, member.frequency) >= _day_of(dt.date.today()):
         yield (
             f"runs into the future, to {period_of(newest, member.frequency)}. Forecasts count as "
             "observations; delete them, or pass them with --condition."
@@ -167,16 +187,6 @@ def _shape(member: Member, periods: Ints, values: Floats, own: list[Suspect]) ->
         yield f"trend left in after {member.transform}. Use transform = {remedy}."
 
 
-def _centred_ranks(values: Floats) -> Floats:
-    """Ranks less their mean, shared equally among ties."""
-    order = values.argsort()
-    ordered, centred = values[order], np.empty(len(values))
-    centred[order] = (
-        ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right") - len(values)
-    ) / 2
-    return centred
-
-
 def _correlation(one: Floats, other: Floats) -> float:
     one, other = one - one.sum() / len(one), other - other.sum() / len(other)
     scale = np.sqrt((one @ one) * (other @ other))
@@ -197,13 +207,13 @@ def _is_seasonal(periods: Ints, values: Floats, per_year: int) -> bool:
 def _has_trend(values: Floats, per_year: int, seasonal: bool) -> bool:
     if len(values) < max(3 * per_year, 12):
         return False
-    ranked = _centred_ranks(values)
+    ranked = ranks(values)
     wanders = _correlation(ranked[1:], ranked[:-1]) > _RANDOM_WALK_PERSISTENCE ** (12 / per_year)
     if seasonal:
         values = np.convolve(values, np.ones(per_year), "valid")
         if np.ptp(values) <= 1e-10 * np.abs(values).max():
             return False
-        ranked = _centred_ranks(values)
+        ranked = ranks(values)
     return wanders or abs(_correlation(ranked, np.arange(len(ranked), dtype=float))) > _TREND_CORRELATION
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxnow.data.calendar import MONTHS_IN, QUARTERLY, Floats, last_day
+from jaxnow.data.calendar import MONTHS_IN, QUARTERLY, Floats, Ints, closing_day, last_day
 from jaxnow.data.forms import GROWTH_RATES, Interpretation, Stated, restate
 from jaxnow.data.history import NOTHING, History
 from jaxnow.data.recognition import interpret
@@ -140,7 +140,7 @@ class Member:
         """Whether the next period is long overdue."""
         if self.newest is None:
             return False
-        due = int(last_day(self.newest + 1, self.frequency)) + (self.lag_days or 0)
+        due = closing_day(self.newest + 1, self.frequency) + (self.lag_days or 0)
         return today - due > _DAYS_OVERDUE_WHEN_ENDED
 
     @property
@@ -171,6 +171,12 @@ class Member:
         """The first period and the levels of one publication, as flows and out of logs, but not adjusted."""
         first, values = self._latest if publication == -1 else self.history.vintage(publication)
         return first, restate(self.reading, first, values, self.per_year)
+
+    def observations(self) -> tuple[Ints, Floats]:
+        """The periods that the latest publication has a value for, and those values as published."""
+        first, values = self._latest
+        seen = np.flatnonzero(~np.isnan(values))
+        return seen + first, values[seen]
 
     @cached_property
     def seasonal(self) -> str | None:

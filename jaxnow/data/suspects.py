@@ -92,7 +92,7 @@ def spoilt_periods(suspect: Suspect, member: Member) -> Ints:
 
 
 def _search(members: Mapping[str, Member]) -> Iterator[Suspect]:
-    observed = {name: member.history.observations() for name, member in members.items()}
+    observed = {name: member.observations() for name, member in members.items()}
     comparable = {name: _comparable(members[name], *pair) for name, pair in observed.items()}
     found = {name: misprints.search(values) for name, (_, values) in comparable.items()}
     wrong: dict[str, set[int]] = {name: set() for name in members}

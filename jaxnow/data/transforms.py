@@ -52,8 +52,10 @@ def _lagged(values: Floats, lag: int) -> Floats:
 
 def ranks(values: Floats) -> Floats:
     """Ranks from 1, shared equally among ties."""
-    ordered = np.sort(values)
-    return (ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right") + 1) / 2
+    order = values.argsort()
+    ordered, ranked = values[order], np.empty(len(values))
+    ranked[order] = (ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right") + 1) / 2
+    return ranked
 
 
 def persistence(values: Floats) -> float:

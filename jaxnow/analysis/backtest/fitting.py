@@ -10,6 +10,7 @@ from jaxnow.analysis.backtest.compact import compact
 from jaxnow.analysis.backtest.origin_results import OriginResult, Outcome, scores, summary
 from jaxnow.core.model import Model
 from jaxnow.data import Dataset
+from jaxnow.data.checks import errors_only
 from jaxnow.errors import JaxnowError, ModelError
 from jaxnow.results.result import Result
 from jaxnow.results.summary import jsonable
@@ -44,7 +45,8 @@ def fit(task: OriginFit) -> OriginResult:
 
 def _filled(empty: OriginResult, task: OriginFit, periods: list[pd.Period]) -> OriginResult:
     model, target = task.model, task.data.target
-    result = model.fit(task.data, task.previous) if model.warm_starts else model.fit(task.data)
+    with errors_only():
+        result = model.fit(task.data, task.previous) if model.warm_starts else model.fit(task.data)
     sources = [
         ("", target, result.predictive),
         *((variant, target, part) for variant, part in result.variants.items()),
