@@ -11,7 +11,7 @@ import pytest
 import jaxnow as jn
 from jaxnow.core.cached import fit_key
 from jaxnow.core.identity import identity
-from tests.evaluation.economy import Last
+from tests.analysis.backtest.economy import Last
 
 
 def preselects(pool):

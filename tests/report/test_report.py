@@ -8,7 +8,7 @@ import pytest
 import jaxnow as jn
 from jaxnow.report.content import Report
 from jaxnow.report.workbook import write_workbook
-from tests.evaluation import economy
+from tests.analysis.backtest import economy
 from tests.report.reading import Page
 from tests.support import cli, factor_economy, load_economy
 
