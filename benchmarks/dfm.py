@@ -8,7 +8,7 @@ import jaxnow as jn
 from benchmarks.harness import Measurement, data_folder, seconds, whole_process
 from jaxnow.models.dfm.em import run_em, starting_values
 from jaxnow.runtime import session
-from tests.midas.statsmodels_dfm import twin
+from tests.models.dfm.statsmodels_dfm import twin
 
 DATE = "2019-05-15"
 OUR_ITERATIONS, THEIR_ITERATIONS = 20, 4

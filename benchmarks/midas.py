@@ -15,7 +15,7 @@ from jaxnow.models.midas.members import factor_groups, indicator_groups, specifi
 from jaxnow.models.midas.projections import Almon
 from jaxnow.models.midas.regressions import build_batch, solve_batch
 from jaxnow.runtime import session
-from tests.midas.scipy_almon import best_squared_error, regression_data
+from tests.models.midas.scipy_almon import best_squared_error, regression_data
 
 DATE = "2019-07-15"
 LAGS = 6
