@@ -67,11 +67,11 @@ class Gibbs:
         members = [state.parameters for state in states]
         paths = draw_paths([own[0] for own in keys], members, data, self.parallel)
         return [
-            self._given_factors(own, state, drawn.factors, data)
+            self.given_factors(own, state, drawn.factors, data)
             for own, state, drawn in zip(keys, states, paths, strict=True)
         ]
 
-    def _given_factors(
+    def given_factors(
         self, keys: Array, state: SparseState, factors: Array, data: SparseObservations
     ) -> tuple[SparseState, Figures]:
         loadings, variances, transition = state.parameters

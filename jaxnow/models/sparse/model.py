@@ -200,18 +200,18 @@ class Sparse(SampledModel):
         return range(first, last + 1)
 
     @property
-    def _other_priors(self) -> OtherPriors:
+    def other_priors(self) -> OtherPriors:
         return OtherPriors(self.own_lag_variance, self.cross_lag_variance, self.variance_freedom)
 
     def _gibbs(self, parallel: bool) -> Gibbs:
-        return Gibbs(self._prior, self._other_priors, parallel)
+        return Gibbs(self._prior, self.other_priors, parallel)
 
     def _member(self, sample: SparseSample, factors: int, parallel: bool) -> tuple[Kernel, Start]:
         """The sampler for one number of factors, and where its chains start."""
         data = sample.problem.estimation
         if self.sampler == "nuts":
             sizes = len(sample.names), factors, self.lags
-            nuts = SparseNuts(SparseProgram(self._prior, *sizes, self._other_priors, parallel), self.warmup)
+            nuts = SparseNuts(SparseProgram(self._prior, *sizes, self.other_priors, parallel), self.warmup)
             return nuts.kernel(), nuts.cold_start(data)
         rows = len(data.present)
         parameters = cold_start(sample.standardised.to_numpy(), rows, factors, self.lags)
