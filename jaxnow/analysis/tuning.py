@@ -41,10 +41,12 @@ _POINTS_SHOWN = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning(Printable):
-    """Attributes:
-    best: the model with the best factors.
-    table: a row for each point of the grid, best first, with both losses averaged over the horizons.
-        A refined point is among them if it beat the grid.
+    """What `tune` found.
+
+    Attributes:
+        best: the model with the best factors.
+        table: a row for each point of the grid, best first, with both losses averaged over the horizons.
+            A refined point is among them if it beat the grid.
     """
 
     best: Model

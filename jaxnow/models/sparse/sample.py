@@ -24,12 +24,14 @@ _PERIOD_SLOTS = 8
 
 @dataclass(frozen=True, eq=False)
 class SparseSample:
-    """Attributes:
-    names: the rows of the loadings: the target, other quarterly and annual series, then monthly ones.
-    months: the calendar of the arrays, with lead-in and padding.
-    standardised: the estimation data on that calendar, each period in its last month.
-    means, sds: what standardising took away; the means by month, laid out like the data.
-    monthly_mean: the target's mean as months, which aggregate to its column of `means`.
+    """A panel as the sampler sees it, and the way back to the data's units.
+
+    Attributes:
+        names: the rows of the loadings: the target, other quarterly and annual series, then monthly ones.
+        months: the calendar of the arrays, with lead-in and padding.
+        standardised: the estimation data on that calendar, each period in its last month.
+        means, sds: what standardising took away; the means by month, laid out like the data.
+        monthly_mean: the target's mean as months, which aggregate to its column of `means`.
     """
 
     names: list[str]

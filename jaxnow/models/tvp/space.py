@@ -19,9 +19,11 @@ _BITS_IN_A_NUMBER = 62
 
 @dataclass(frozen=True, eq=False)
 class ModelSpace:
-    """Attributes:
-    masks: (models, series), smallest models first, so that neighbours in a batch are of one size.
-    members: the same as the kernels take it.
+    """The models of `dma`, as subsets of `names` that all hold the series `fixed`.
+
+    Attributes:
+        masks: (models, series), smallest models first, so that neighbours in a batch are of one size.
+        members: the same as the kernels take it.
     """
 
     names: tuple[str, ...]

@@ -7,11 +7,11 @@ import pytest
 from jax import lax
 from scipy.stats import special_ortho_group
 
-from jaxnow import Sparse
+from jaxnow import OptionError, Sparse
 from jaxnow.kernels.aggregation import GROWTH_WEIGHTS
 from jaxnow.models.sparse import gibbs
 from jaxnow.models.sparse.observations import observe
-from jaxnow.models.sparse.priors import PRIORS
+from jaxnow.models.sparse.priors import PRIORS, Diffuse, MultiplicativeGamma, NormalInverseGamma, PointMass
 from jaxnow.models.sparse.priors.base import LoadingsInformation
 from jaxnow.models.sparse.rotation import alignment
 from jaxnow.models.sparse.sample import build_sample
@@ -95,6 +95,21 @@ def test_horseshoe_scales_survive_zero_and_huge_loadings(prior):
     for loadings in ([0.0, 0, 0, 0], [0, 1e-200, 1, 1e30]):
         found = np.array(precision(np.array(loadings)[:, None]))
         assert (np.isfinite(found) & (found > 0)).all()
+
+
+@pytest.mark.parametrize(
+    ("prior", "name", "value"),
+    [
+        (Diffuse, "variance", 0),
+        (NormalInverseGamma, "rate", -1),
+        (MultiplicativeGamma, "degrees", np.nan),
+        (PointMass, "share", 1),
+        (PointMass, "strength", "5"),
+    ],
+)
+def test_an_impossible_hyperparameter_is_named(prior, name, value):
+    with pytest.raises(OptionError, match=f"{prior.__name__}: {name} must be"):
+        prior(**{name: value})
 
 
 @pytest.mark.parametrize("keep_zeros", [True, False])

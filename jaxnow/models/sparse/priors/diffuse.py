@@ -7,7 +7,7 @@ import numpyro
 from jax import Array
 from numpyro.distributions import Normal
 
-from jaxnow.models.sparse.priors.base import ScaleMixture, Scales
+from jaxnow.models.sparse.priors.base import ScaleMixture, Scales, positive
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Diffuse(ScaleMixture):
     title = "Diffuse normal"
     fixes_rotation = False
 
-    variance: float = 10.0
+    variance: float = positive(10.0)
 
     def __call__(self, series: int, factors: int) -> Array:
         return jnp.asarray(numpyro.sample("values", Normal(0, self.variance**0.5).expand((series, factors))))

@@ -10,7 +10,7 @@ from jax import Array, lax
 from numpyro.distributions import Gamma, Normal
 
 from jaxnow.mcmc import variates
-from jaxnow.models.sparse.priors.base import ScaleMixture, Scales
+from jaxnow.models.sparse.priors.base import ScaleMixture, Scales, positive
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class MultiplicativeGamma(ScaleMixture):
     title = "Multiplicative gamma"
     fixes_rotation = False
 
-    first_shape: float = 5.0
-    later_shape: float = 2.0
-    degrees: float = 3.0
+    first_shape: float = positive(5.0)
+    later_shape: float = positive(2.0)
+    degrees: float = positive(3.0)
 
     def __call__(self, series: int, factors: int) -> Array:
         steps = numpyro.sample("steps", Gamma(self._shapes(factors), 1))

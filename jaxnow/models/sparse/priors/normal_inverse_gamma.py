@@ -8,7 +8,7 @@ from jax import Array
 from numpyro.distributions import InverseGamma, Normal
 
 from jaxnow.mcmc import variates
-from jaxnow.models.sparse.priors.base import ScaleMixture, Scales
+from jaxnow.models.sparse.priors.base import ScaleMixture, Scales, positive
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,8 @@ class NormalInverseGamma(ScaleMixture):
     title = "Normal-inverse gamma"
     fixes_rotation = False
 
-    shape: float = 2.0
-    rate: float = 1.0
+    shape: float = positive(2.0)
+    rate: float = positive(1.0)
 
     def __call__(self, series: int, factors: int) -> Array:
         variance = numpyro.sample("variance", InverseGamma(self.shape, self.rate).expand((factors,)))
