@@ -1,4 +1,4 @@
-"""Eraslan and Schröder's tables on germany20.toml: `python -m benchmarks.studies.germany20 FOLDER [PART ...]`.
+"""Eraslan and Schröder (2019) on germany20.toml: `python -m benchmarks.studies.germany20 FOLDER [PART ...]`.
 
 The parts are table-3, rivals, factors and tuning; the default is all. A stopped run resumes in FOLDER.
 """
@@ -63,7 +63,9 @@ def table_3(folder: Path) -> None:
     """Three factors, with and without time variation, and a report with the paper's four figures."""
     models = {"TVP-MF-DFM": DMA, "MF-DFM": f"{DMA},kappa_m=1,kappa_q=1,kappa_c=1"}
     run = backtest(list(models.values()), folder)
-    show({f"{name} {s}": [(run, model + end)] for name, model in models.items() for s, end in SCHEMES.items()})
+    show(
+        {f"{name} {s}": [(run, model + end)] for name, model in models.items() for s, end in SCHEMES.items()}
+    )
     print(run.scores(models=BENCHMARK)[["rmse", "mae"]].round(3))
     print(jn.write_report(run.against(BENCHMARK), folder))
 
@@ -123,7 +125,9 @@ def relative(run: jn.Backtest, model: str, score: str) -> pd.DataFrame:
 def _cells(scores: pd.DataFrame) -> dict[str, str]:
     marks = scores["p"].map(stars).str.replace("*", r"\*")
     cells = scores["ratio"].map("{:.2f}".format) + marks
-    return {f"{weeks:.0f}": cell for weeks, cell in cells.items()} | {"Average": f"{scores['ratio'].mean():.3f}"}
+    return {f"{weeks:.0f}": cell for weeks, cell in cells.items()} | {
+        "Average": f"{scores['ratio'].mean():.3f}"
+    }
 
 
 PARTS = {"table-3": table_3, "rivals": rivals, "factors": factors, "tuning": tuning}

@@ -79,7 +79,9 @@ class AnyPrior:
             new_local[i], new_shared[i] = own
             return Scales(new_local, (which, new_shared)), drawn
 
-        return lax.switch(which, [functools.partial(under, i, prior) for i, prior in enumerate(PRIORS.values())])
+        return lax.switch(
+            which, [functools.partial(under, i, prior) for i, prior in enumerate(PRIORS.values())]
+        )
 
     def relevance(self, *_: object) -> dict[str, Array]:
         return {}

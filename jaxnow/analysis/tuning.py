@@ -44,7 +44,7 @@ class Tuning(Printable):
     """What `tune` found.
 
     Attributes:
-        best: the model with the best factors.
+        best: the model with the best decay factors.
         table: a row for each point of the grid, best first, with both losses averaged over the horizons.
             A refined point is among them if it beat the grid.
     """
@@ -121,7 +121,7 @@ def tune(
     chosen = parse_model(model) if isinstance(model, str) else model
     if not isinstance(chosen, Tunable):
         raise OptionError(
-            f"Only tvp-dfm and dma have factors to tune, not {getattr(chosen, 'spec', chosen)}."
+            f"Only tvp-dfm and dma have decay factors to tune, not {getattr(chosen, 'spec', chosen)}."
         )
     if loss not in LOSSES:
         raise OptionError(f"The loss must be mad or rmse, not {loss!r}.")

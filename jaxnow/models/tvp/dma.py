@@ -236,5 +236,5 @@ class DMA(TimeVarying, TrackedModel):
     def _all_lost(self, data: Dataset) -> ModelError:
         return ModelError(
             f"No model of {self.spec} has finite numbers on {data.date:%Y-%m-%d}. Drop core series that "
-            "repeat one another, or use fewer factors or factors of decay nearer 1."
+            "repeat one another, or use fewer factors or decay factors nearer 1."
         )

@@ -121,7 +121,7 @@ class TVPDFM(TimeVarying):
         if not (np.isfinite(paths.loadings).all() and np.isfinite(paths.shocks).all()):
             raise ModelError(
                 f"{self.spec} cannot be estimated on {inputs.panel.data.date:%Y-%m-%d}: its numbers are not "
-                "finite. Drop series that repeat one another, or use fewer factors or factors of decay "
+                "finite. Drop series that repeat one another, or use fewer factors or decay factors "
                 "nearer 1."
             )
         own = (path[-len(inputs.months) :] for path in paths[:4])

@@ -72,7 +72,9 @@ class Prior(ABC):
         """Draw the loadings and the hyperparameters."""
 
     @abstractmethod
-    def relevance(self, scales: Scales, loadings: Array, information: LoadingsInformation) -> dict[str, Array]:
+    def relevance(
+        self, scales: Scales, loadings: Array, information: LoadingsInformation
+    ) -> dict[str, Array]:
         """Named figures (N,) whose posterior means say how the prior treats each series."""
 
     @abstractmethod
@@ -97,7 +99,9 @@ class ScaleMixture(Prior):
         loadings = fusion_barrier(loadings * information.present[:, None])
         return self.update_scales(scales_key, scales, loadings, information.present.sum()), loadings
 
-    def relevance(self, scales: Scales, loadings: Array, information: LoadingsInformation) -> dict[str, Array]:
+    def relevance(
+        self, scales: Scales, loadings: Array, information: LoadingsInformation
+    ) -> dict[str, Array]:
         """`shrinkage` is the prior's share of a loading's precision, averaged over the factors."""
         prior = self.precision(scales)
         return {"shrinkage": (prior / (prior + jnp.diagonal(information.gram, axis1=1, axis2=2))).mean(1)}

@@ -71,7 +71,9 @@ class PointMass(Prior):
         variance = (self.rate + (loadings**2).sum(0) / 2) / precision
         return Scales({}, {"log_odds": jnp.log(inside / outside), "variance": variance})
 
-    def relevance(self, scales: Scales, loadings: Array, information: LoadingsInformation) -> dict[str, Array]:
+    def relevance(
+        self, scales: Scales, loadings: Array, information: LoadingsInformation
+    ) -> dict[str, Array]:
         """`inclusion` is whether the series loads on any factor, `factors_used` on how many."""
         return {"inclusion": (loadings != 0).any(1), "factors_used": (loadings != 0).sum(1)}
 
