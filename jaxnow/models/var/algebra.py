@@ -26,6 +26,13 @@ def transform(matrices: Array, vectors: Array) -> Array:
     return contract(matrices, vectors[:, None])
 
 
+def product(left: Array, right: Array) -> Array:
+    """Each period's product of two square matrices. The library's is slow for many small ones."""
+    if left.shape[-1] > _LIBRARY_ABOVE:
+        return left @ right
+    return contract(left[..., None], right[:, None], 2)
+
+
 def delayed(values: Array, periods: int) -> Array:
     """`values` moved later along the first axis (earlier if negative), filled with zeros."""
     before, after = max(periods, 0), max(-periods, 0)

@@ -7,7 +7,7 @@ from jax.scipy.linalg import solve_triangular
 
 from jaxnow.kernels.small import cholesky, fusion_barrier, matmul, solve_lower
 from jaxnow.models.var import interweaving, random_walk
-from jaxnow.models.var.algebra import contract, increments, residuals, transform
+from jaxnow.models.var.algebra import contract, increments, product, residuals, transform
 from jaxnow.models.var.hyperparameters import ScaleInformation
 from jaxnow.models.var.noise import SweepNoise
 from jaxnow.models.var.state import HYPERPARAMETERS, VARData, VARState
@@ -126,6 +126,6 @@ def error_roots(state: VARState) -> Array:
     power = jnp.eye(series) - state.contemporaneous
     inverse = jnp.eye(series) + power
     for _ in range((series - 1).bit_length() - 1):
-        power = power @ power
-        inverse += inverse @ power
+        power = product(power, power)
+        inverse += product(inverse, power)
     return inverse * jnp.exp(state.log_volatility)[:, None, :]
