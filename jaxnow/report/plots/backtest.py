@@ -1,5 +1,6 @@
 """Plots of a backtest: forecasts against outcomes, scores, cumulative errors and calibration."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,14 +27,21 @@ def plot(
     backtest: Backtest,
     kind: str = "track",
     *,
+    series: str | None = None,
     model: str | None = None,
     horizon: int | None = None,
     day: int | None = None,
     score: str = "rmse",
 ) -> Figure:
     kinds = {"track": track, "errors": errors, "pit": pit, "fluctuation": fluctuation, **model_space.PLOTS}
+    other = series not in (None, backtest.target)
+    about = f" for {backtest.titles.get(str(series), series)}" * other
+    if other:
+        if kind in model_space.PLOTS:
+            raise OptionError(f"The plot {kind} is of the target, {backtest.target}, and takes no series.")
+        backtest = _of_series(backtest, str(series), model)
     if kind == "scores":
-        return scores(backtest, score)
+        return scores(backtest, score, about)
     if kind not in kinds:
         names = [*kinds, "scores"]
         raise OptionError(
@@ -44,7 +52,20 @@ def plot(
         if not averaged or model not in (None, *averaged):
             raise OptionError(f"The plot {kind} needs a dma model in the backtest.")
         model = model or averaged[0]
-    return kinds[kind](backtest, choose_slot(backtest, model, horizon, day))
+    slot = choose_slot(backtest, model, horizon, day)
+    return kinds[kind](backtest, slot._replace(when=slot.when + about))
+
+
+def _of_series(backtest: Backtest, series: str, model: str | None) -> Backtest:
+    """The backtest of the models that forecast `series`, as if that were its target."""
+    rows = backtest.select(series=series)
+    if model in backtest.models and model not in set(rows["model"]):
+        raise OptionError(
+            f"{model} does not forecast {series}. These do: {', '.join(rows['model'].unique())}."
+        )
+    # A backtest records the units of its target alone, so the series' name labels the axis.
+    settings = backtest.settings | {"target": series, "transform": backtest.titles.get(series, series)}
+    return replace(backtest, forecasts=rows, settings=settings)
 
 
 def track(backtest: Backtest, slot: Slot) -> Figure:
@@ -65,7 +86,7 @@ def track(backtest: Backtest, slot: Slot) -> Figure:
     return figure
 
 
-def scores(backtest: Backtest, score: str = "rmse") -> Figure:
+def scores(backtest: Backtest, score: str = "rmse", about: str = "") -> Figure:
     if score not in LOSSES:
         raise OptionError(
             f"Unknown score {score!r}.{nearest(score, LOSSES)} Choose from {', '.join(LOSSES)}."
@@ -73,7 +94,7 @@ def scores(backtest: Backtest, score: str = "rmse") -> Figure:
     table = backtest.scores()[score].reset_index()
     keys = [key for key in ("horizon", "day") if key in table]
     cells = sorted(set(table[keys].itertuples(index=False, name=None)), key=lambda cell: (-cell[0], cell[1:]))
-    figure, axes = new_figure(f"{_SCORE_NAMES.get(score, score)} by horizon", backtest.label)
+    figure, axes = new_figure(f"{_SCORE_NAMES.get(score, score)} by horizon{about}", backtest.label)
     looks = _looks(backtest)
     for model, rows in table.dropna().groupby("model", sort=False):
         places = [cells.index(cell) for cell in rows[keys].itertuples(index=False, name=None)]
