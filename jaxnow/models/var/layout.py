@@ -70,7 +70,8 @@ class Layout:
 
     @property
     def lengths(self) -> np.ndarray:
-        """The VAR's periods in each series' own. The last of the largest weights is that of the first."""
+        """How many of the VAR's periods make one of each series' own: 3 for a quarter in a monthly VAR."""
+        # The weights peak, or end their plateau, in the first period that an observation covers.
         return self.span - self.weights[:, ::-1].argmax(1)
 
     @property

@@ -33,12 +33,13 @@ def at_frequency(panel: Panel, frame: pd.DataFrame, calendar: Calendar) -> pd.Da
     """The monthly `frame` as it is or, for a quarterly VAR, its complete quarters."""
     if calendar == MONTHLY:
         return frame
-    periods = frame.copy()
+    months, ends = frame.to_numpy(float), np.flatnonzero(calendar.ends(frame.index))
+    periods = months[ends]
     for name in panel.monthly:
-        weights = calendar.weights(panel.data.info[name].aggregation)
-        periods[name] = sum(w * frame[name].shift(lag) for lag, w in enumerate(weights) if w)
-    periods = periods[calendar.ends(periods.index)]
-    return periods.set_axis(pd.PeriodIndex(periods.index).asfreq(calendar.code))
+        weights, column = calendar.weights(panel.data.info[name].aggregation), frame.columns.get_loc(name)
+        values = np.append(months[:, column], np.full(len(weights), np.nan))  # read before the first month
+        periods[:, column] = sum(w * values[ends - lag] for lag, w in enumerate(weights) if w)
+    return pd.DataFrame(periods, pd.PeriodIndex(frame.index)[ends].asfreq(calendar.code), frame.columns)
 
 
 def left_out(panel: Panel, calendar: Calendar) -> pd.Index:
