@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
@@ -10,7 +11,7 @@ from jaxtyping import Float
 from jaxnow.kernels import Values
 from jaxnow.kernels.stability import is_stable
 from jaxnow.mcmc.kernel import Kernel, Method
-from jaxnow.models.var import hyperparameters
+from jaxnow.models.var import hyperparameters, tightness
 from jaxnow.models.var.algebra import contract
 from jaxnow.models.var.covariance import error_roots
 from jaxnow.models.var.forecast import PathLength, ScenarioWindow, draw_future
@@ -50,6 +51,12 @@ class VARChain:
     def record(self, key: Array, state: VARState, problem: VARProblem) -> dict[str, Array]:
         """A draw in the series' own units. Whole paths of parameters are only averaged."""
         centre, scale, lags = problem.centre, problem.scale, state.lags
+        estimated = {}
+        if self.sampler.estimates_tightness:
+            key, own_key = jax.random.split(key)
+            estimated["tightness"] = tightness.draw(
+                own_key, state, problem.data.prior, self.sampler.conjugate
+            )
         path = draw_future(key, state, problem.scenario, self.length, self.sampler.parallel)
         slopes = state.coefficients[..., 1:] * (scale[:, None] / jnp.tile(scale, lags))
         intercepts = state.coefficients[..., 0] * scale + centre - contract(slopes, jnp.tile(centre, lags))
@@ -69,4 +76,4 @@ class VARChain:
         }
         if coefficients[-1].size <= _MOST_STORED_COEFFICIENTS:
             draw["coefficients"] = coefficients[-1]
-        return draw
+        return draw | estimated

@@ -144,6 +144,9 @@ def parameters(samples: Samples, layout: Layout, sampler: VARSampler, estimated:
         ),
     }
     details: dict[str, Any] = {}
+    if sampler.estimates_tightness:
+        posterior["tightness"] = Variable(_DRAW, samples.draws["tightness"])
+        details["tightness"] = float(samples.draws["tightness"].mean())
     used = np.arange(4)[sampler.used]
     if len(used):
         labels = [HYPERPARAMETERS[which] for which in used]

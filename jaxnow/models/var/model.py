@@ -25,6 +25,9 @@ from jaxnow.runtime import parallel_in_time
 from jaxnow.runtime.capacity import announce, require_memory
 
 _SWITCHES = ("mixed", "drifting", "volatility")
+_WORDS = {"tightness": ("estimated",), "sum_of_coefficients": ("auto", "none"), "k_slopes": ("estimated",)}
+# A monthly effect on growth counts three times in a quarter, so its prior is tighter.
+_SUM_OF_COEFFICIENTS = {MONTHLY: 0.03, QUARTERLY: 0.1}
 _MOST_DRIFTING_COEFFICIENTS = 500
 _MOST_SERIES_WITH_VOLATILITY = 40
 _MOST_SERIES_OF_A_SMALL_VAR = 6
@@ -62,8 +65,12 @@ class VAR(SampledModel):
         drifting: the coefficients follow random walks.
         volatility: so do the log volatilities and the contemporaneous matrix.
         lags: p; by default 4 months or 2 quarters.
-        prior: "paper" or "minnesota"; "auto" takes the paper's for a small quarterly VAR.
-        tightness: the Minnesota prior's standard deviation of a series' own first lag.
+        prior: "paper" or "minnesota"; "auto" takes the one whose options are set, and otherwise the
+            paper's only for a small quarterly VAR whose parameters move.
+        tightness: the Minnesota prior's standard deviation of a series' own first lag, or "estimated".
+        sum_of_coefficients: shrinks the sum of the lags of a series near a unit root, to this share of the
+            first lag's standard deviation, or "none". "auto" is "none", but for a constant VAR of at most
+            6 series: 0.03 if it is monthly and 0.1 if quarterly.
         training: the years from which the paper's prior is made.
         centre: where drifting coefficients start under that prior: around their "training"
             estimate, as in Primiceri (2005), or around "zero", as the paper prints it.
@@ -81,6 +88,7 @@ class VAR(SampledModel):
     upper_limits: ClassVar[dict[str, float]] = {
         "lags": 24,
         "tightness": 1_000_000,
+        "sum_of_coefficients": 1_000_000,
         "training": 1000,
         **dict.fromkeys((*HYPERPARAMETERS, "k_contemporaneous"), 1000),
     }
@@ -91,7 +99,8 @@ class VAR(SampledModel):
     lags: int | None = None
     thin: int | None = None  # type: ignore[assignment]
     prior: str = "auto"
-    tightness: float = 0.2
+    tightness: float | str = priors.TIGHTNESS
+    sum_of_coefficients: float | str = "auto"
     training: int = 8
     centre: str = "training"
     k_intercepts: float | None = None
@@ -124,15 +133,19 @@ class VAR(SampledModel):
         self.require(
             self.nowcasts or not self.forecaster, "forecaster chooses from a file: give nowcasts too."
         )
+        for option in VAR.upper_limits:
+            value, words = getattr(self, option), _WORDS.get(option, ())
+            if isinstance(value, str):
+                self.require(
+                    value in words, f"{option} must be a number or {' or '.join(words)}, not {value!r}."
+                )
+            else:
+                self.require(value is None or value > 0, f"{option} must be positive, not {value}.")
         self.require(
-            not isinstance(self.k_slopes, str) or self.k_slopes == "estimated",
-            f"k_slopes must be a number or estimated, not {self.k_slopes!r}.",
+            self.prior != "paper"
+            or (self.tightness != "estimated" and isinstance(self.sum_of_coefficients, str)),
+            "an estimated tightness and sum_of_coefficients belong to prior=minnesota.",
         )
-        for option in ("lags", "tightness", "training", *HYPERPARAMETERS, "k_contemporaneous"):
-            value = getattr(self, option)
-            self.require(
-                isinstance(value, str | None) or value > 0, f"{option} must be positive, not {value}."
-            )
         for kind, has, options in (
             ("tvp", self.drifting, HYPERPARAMETERS[:2]),
             ("sv", self.volatility, (*HYPERPARAMETERS[2:], "k_contemporaneous")),
@@ -149,6 +162,9 @@ class VAR(SampledModel):
     def _moves(self) -> bool:
         return self.drifting or self.volatility
 
+    def _sampler(self, parallel: bool = False) -> VARSampler:
+        return VARSampler(self.drifting, self.volatility, parallel, self.tightness == "estimated")
+
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         setup = self._set_up(panel)
         outlook, problem, layout = setup.outlook, setup.problem, setup.outlook.layout
@@ -160,9 +176,9 @@ class VAR(SampledModel):
         first, warm = self._starts(setup, kernel, start, previous)
         samples = settled.sample(kernel, first, problem, warm=warm)
 
-        drop, sampler = self.explosive == "drop", VARSampler(self.drifting, self.volatility)
+        drop = self.explosive == "drop"
         estimate = findings.forecasts(samples, panel, outlook, setup.nowcasts, drop)
-        fitted = findings.parameters(samples, layout, sampler, np.isnan(self._fixed))
+        fitted = findings.parameters(samples, layout, self._sampler(), np.isnan(self._fixed))
         details = {
             "series": len(layout.names),
             "lags": layout.lags,
@@ -184,7 +200,9 @@ class VAR(SampledModel):
             notes=tuple(setup.notes),
             responses=findings.responses(samples, layout, self._moves, drop),
         )
-        diagnosed = [name for name in ("nowcast", "hyperparameter") if name in estimate.posterior]
+        diagnosed = [
+            name for name in ("nowcast", "hyperparameter", "tightness") if name in estimate.posterior
+        ]
         return settled.checked(estimate, diagnosed)
 
     def markov_chain(self, panel: Panel, parallel: bool) -> MarkovChain:
@@ -193,12 +211,12 @@ class VAR(SampledModel):
 
         def readable(record: dict[str, Array]) -> dict[str, Array]:
             forecast = setup.outlook.by_period(record["path"], panel.periods)
-            kept = "hyperparameters", "explosive", "volatility", "impact"
+            kept = "hyperparameters", "explosive", "volatility", "impact", "tightness"
             return {
                 "nowcast": forecast[:, 0],
                 "forecast": forecast,
                 "coefficients": record["coefficient_paths"][-1],
-                **{name: record[name] for name in kept},
+                **{name: record[name] for name in kept if name in record},
             }
 
         return MarkovChain(kernel, setup.problem, lambda key: start(KeyedGenerator(key)), readable)
@@ -226,7 +244,7 @@ class VAR(SampledModel):
         return _VARSetup(outlook, problem, nowcasts, prior_name, [*notes, *remarks])
 
     def _chain(self, setup: _VARSetup, parallel: bool) -> tuple[Kernel, Start]:
-        sampler, layout = VARSampler(self.drifting, self.volatility, parallel), setup.outlook.layout
+        sampler, layout = self._sampler(parallel), setup.outlook.layout
         kernel = VARChain(sampler, setup.outlook.length, layout.latent).kernel()
         return kernel, starts.cold(sampler, layout, setup.problem.data.prior, self._fixed)
 
@@ -307,13 +325,11 @@ class VAR(SampledModel):
             self.prior != "paper" or not obstacle,
             f"the paper's prior needs least squares on {where}, but {obstacle}. Use prior=minnesota.",
         )
-        narrow = len(layout.names) <= _MOST_SERIES_OF_A_SMALL_VAR
-        # Monthly coefficients need shrinking, above all those of a series that is seen once a quarter.
-        adjusted = trains and (self.training, self.centre) != (VAR.training, VAR.centre)
-        wanted = self.prior == "paper" or (self.prior == "auto" and narrow and (not self.mixed or adjusted))
+        small = len(layout.names) <= _MOST_SERIES_OF_A_SMALL_VAR
+        wanted = self.prior == "paper" or (self.prior == "auto" and small and self._prefers_the_papers_prior)
         name, first, notes = "paper" if wanted and not obstacle else "minnesota", layout.first, []
         if name == "minnesota":
-            prior = priors.minnesota_prior(layout, self.tightness, training)
+            prior = self._minnesota_prior(layout, small)
             if wanted:
                 notes.append(f"Used a Minnesota prior: the paper's rests on {where}, but {obstacle}.")
         elif trains:
@@ -329,6 +345,23 @@ class VAR(SampledModel):
         )
         length = needed + -needed % block
         return layout.starting_at(first, length), prior._replace(estimated=np.isnan(self._fixed)), name, notes
+
+    def _minnesota_prior(self, layout: Layout, small: bool) -> VARPrior:
+        share = self.sum_of_coefficients
+        if share == "auto" and small and not self._moves:
+            # Constant parameters would pull persistent series, and growth with them, back to their old means.
+            share = _SUM_OF_COEFFICIENTS[self._calendar]
+        tightness, sums = (None if isinstance(value, str) else value for value in (self.tightness, share))
+        return priors.minnesota_prior(layout, tightness, self.training * layout.per_year, sums)
+
+    @property
+    def _prefers_the_papers_prior(self) -> bool:
+        """Monthly and constant coefficients need shrinking, unless an option of the paper's prior is set."""
+        if not self._moves or self.tightness == "estimated" or not isinstance(self.sum_of_coefficients, str):
+            return False
+        if (self.training, self.centre) != (VAR.training, VAR.centre):
+            return True
+        return not self.mixed and self.tightness == VAR.tightness
 
     @property
     def _fixed(self) -> np.ndarray:

@@ -1,8 +1,9 @@
-"""The paper's priors (appendix A), and a Minnesota prior for wide or short samples."""
+"""The paper's priors (appendix A), and a Minnesota prior."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from jaxnow.models.var.layout import Layout
 from jaxnow.models.var.state import VARPrior
@@ -13,10 +14,15 @@ HYPER_SHAPE, HYPER_SCALE = 1.0, 0.1
 PRIMICERI = np.array([0.01, 0.01, 0.1, 0.01])
 """The hyperparameters of Primiceri (2005), around which the chains start."""
 
+TIGHTNESS = 0.2
+"""The Minnesota prior's usual standard deviation of a series' own first lag."""
+
+_TIGHTNESS_SHAPE, _TIGHTNESS_SCALE = 0.5, 0.01  # a median of 0.21, and 90% between 0.07 and 2.3
 _DIFFUSE = 1000.0  # (A.2)
 _START_INFLATION = 4.0  # (A.3) and (A.6)
 _SQUARE_OFFSET = 1e-3
-_PERSISTENT = 0.8
+_PERSISTENT = 0.8  # autocorrelation after one observation
+_NEAR_UNIT_ROOT = 0.5  # and after a year
 _LEAST_VARIANCE = 1e-6
 
 
@@ -62,34 +68,46 @@ def obstacle(layout: Layout, rows: int, per_regressor: float) -> str | None:
     return None
 
 
-def minnesota(layout: Layout, tightness: float, count: int) -> VARRegression:
-    """Lag `l` of series `j` has the deviation `tightness * s_i / (l * s_j)` in equation `i`."""
+def minnesota_prior(
+    layout: Layout, tightness: float | None, training: int, sum_of_coefficients: float | None = None
+) -> VARPrior:
+    """Lag `l` of series `j` has the standard deviation `tightness * s_i / (l * s_j)` in equation `i`.
+
+    Args:
+        tightness: None leaves it to the sampler, which multiplies a prior of tightness 1.
+        training: the weight of the priors of moving parameters, in periods.
+        sum_of_coefficients: adds a dummy observation for each series near a unit root. It holds the sum of
+            that series' lags to its prior mean, with this share of the first lag's standard deviation.
+    """
     series, lags = len(layout.names), layout.lags
-    persistence, variances = np.array([_own_dynamics(layout, j) for j in range(series)]).T
+    first, yearly, variances = np.array([_own_dynamics(layout, j) for j in range(series)]).T
+    persistent = first > _PERSISTENT
     mean = np.zeros((series, 1 + series * lags))
-    mean[:, 1 : 1 + series] = np.diag(persistence > _PERSISTENT)
-    slopes = tightness**2 / np.outer(np.arange(1, lags + 1) ** 2, variances)
-    regressors = np.diag(np.append(_DIFFUSE / variances.min(), slopes))
-    return VARRegression(mean, np.diag(variances), regressors, count)
+    mean[:, 1 : 1 + series] = np.diag(persistent)
+    precisions = np.outer(np.arange(1, lags + 1) ** 2, variances).ravel()
+    precision = np.diag(precisions)
+    if sum_of_coefficients is not None:
+        held = persistent & (yearly > _NEAR_UNIT_ROOT)
+        precision += np.tile(np.diag(held * variances), (lags, lags)) / sum_of_coefficients**2
+    regressors = block_diag(_DIFFUSE / variances.min(), (tightness or 1) ** 2 * np.linalg.inv(precision))
+    # A diffuse intercept is no unit for its steps: those are measured in errors.
+    drift = np.append(1.0, (tightness or TIGHTNESS) ** 2 / precisions)
+    return _prior(VARRegression(mean, np.diag(variances), regressors, training), regressors, drift)
 
 
-def _own_dynamics(layout: Layout, series: int) -> tuple[float, float]:
-    """A series' first autocorrelation and the variance `s^2` of its own autoregression's errors."""
+def _own_dynamics(layout: Layout, series: int) -> tuple[float, float, float]:
+    """A series' autocorrelation after one observation and after a year, and its autoregression's `s^2`."""
     column = layout.observed[:, series]
     column = column[~np.isnan(column)]
     lags = 1 if len(column) < 24 else 2
     design, target = lagged(column[:, None], lags, np.arange(lags, len(column)))
     errors = target - design @ np.linalg.lstsq(design, target)[0]
     centred, weights = column - column.mean(), layout.weights[series]
-    persistence = centred[1:] @ centred[:-1] / max(centred @ centred, _LEAST_VARIANCE)
-    return persistence, max(errors.var() / (weights @ weights), _LEAST_VARIANCE)
-
-
-def minnesota_prior(layout: Layout, tightness: float, training: int) -> VARPrior:
-    fit = minnesota(layout, tightness, training)
-    # A diffuse intercept is no unit for its steps: those are measured in errors.
-    drift = np.append(1.0, np.diag(fit.regressors)[1:])
-    return _prior(fit, fit.regressors, drift)
+    first, yearly = (
+        centred[lag:] @ centred[:-lag] / max(centred @ centred, _LEAST_VARIANCE)
+        for lag in (1, layout.per_year // layout.lengths[series])
+    )
+    return first, yearly, max(errors.var() / (weights @ weights), _LEAST_VARIANCE)
 
 
 def training_prior(layout: Layout, training: int, drifting: bool) -> VARPrior:
@@ -145,5 +163,7 @@ def _prior(fit: VARRegression, regressors: np.ndarray, drift: np.ndarray) -> VAR
         square_offset=_SQUARE_OFFSET * shocks**2,
         hyper_shape=np.float64(HYPER_SHAPE),
         hyper_scale=np.float64(HYPER_SCALE),
+        tightness_shape=np.float64(_TIGHTNESS_SHAPE),
+        tightness_scale=np.float64(_TIGHTNESS_SCALE),
         estimated=np.ones(4, bool),
     )

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxnow.models.var import coefficients, covariance, hyperparameters, latent, volatility
+from jaxnow.models.var import coefficients, covariance, hyperparameters, latent, tightness, volatility
 from jaxnow.models.var.algebra import residuals
 from jaxnow.models.var.hyperparameters import ScaleInformation
 from jaxnow.models.var.noise import SweepNoise, draw_noise
@@ -21,6 +21,11 @@ class VARSampler:
     drifting: bool
     volatility: bool
     parallel: bool = False
+    estimates_tightness: bool = False
+
+    @property
+    def conjugate(self) -> bool:
+        return not (self.drifting or self.volatility)
 
     @property
     def used(self) -> slice:
@@ -29,10 +34,14 @@ class VARSampler:
 
     def sweep(self, key: Array, state: VARState, data: VARData) -> tuple[VARState, Array]:
         """The next state, and which of the four Metropolis proposals were accepted."""
+        if self.estimates_tightness:
+            key, own_key = jax.random.split(key)
+            drawn = tightness.draw(own_key, state, data.prior, self.conjugate)
+            data = data._replace(prior=tightness.applied(data.prior, drawn))
         noise_key, metropolis_key = jax.random.split(key)
         noise = draw_noise(noise_key, state, data)
         state = latent.draw_values(noise, state, data, self.parallel)
-        if not (self.drifting or self.volatility):
+        if self.conjugate:
             return coefficients.draw_conjugate(noise, state, data), jnp.zeros(4)
         state, of_coefficients = self.draw_coefficients(noise, state, data)
         state, of_covariance = self.draw_covariance(noise, state, data)

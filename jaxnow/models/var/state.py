@@ -61,6 +61,8 @@ class VARPrior(NamedTuple):
     square_offset: Float[Values, " n"]  # c in (A.15)
     hyper_shape: Float[Values, ""]
     hyper_scale: Float[Values, ""]
+    tightness_shape: Float[Values, ""]  # inverse gamma of the squared tightness, where that is estimated
+    tightness_scale: Float[Values, ""]
     estimated: Bool[Values, "4"]  # False where a hyperparameter is fixed
 
 

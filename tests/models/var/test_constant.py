@@ -12,7 +12,7 @@ from tests.models.var import economy
 from tests.support import cli
 
 DRAWS = 4000
-QUARTERLY = f"q-var:chains=2,draws={DRAWS // 2},warmup=0"
+QUARTERLY = f"q-var:prior=paper,chains=2,draws={DRAWS // 2},warmup=0"
 QUARTER = pd.Period("2016Q4")
 
 
@@ -65,7 +65,10 @@ def test_impulse_responses_centre_on_those_of_least_squares(plain, closed_form):
 
 
 def test_the_functional_form_draws_from_the_closed_form(data, closed_form):
-    pure, (fit, freedom, errors, inverse, latest) = jn.parse_model("q-var").functional(data), closed_form
+    pure, (fit, freedom, errors, inverse, latest) = (
+        jn.parse_model("q-var:prior=paper").functional(data),
+        closed_form,
+    )
 
     def draw(key):
         keys = jax.random.split(key, 3)
@@ -168,6 +171,10 @@ def test_several_quarterly_series_and_a_late_start_on_a_short_sample():
     [
         ("q-sv-var", 600, "paper", False),
         ("q-sv-var", 120, "minnesota", True),
+        ("q-sv-var:tightness=0.1", 600, "minnesota", False),
+        ("q-sv-var:tightness=estimated,training=10", 600, "minnesota", False),
+        ("q-sv-var:sum_of_coefficients=1", 600, "minnesota", False),
+        ("q-var", 600, "minnesota", False),
         ("mf-var", 600, "minnesota", False),
         ("mf-tvp-sv-var", 600, "minnesota", False),
         ("mf-tvp-sv-var:prior=paper", 600, "paper", False),
@@ -207,6 +214,9 @@ def test_too_many_series_for_drift_say_how_to_choose(name):
         ("mf-tvp-var:k_relations=0.01", "belongs to the sv"),
         ("mf-sv-var:k_volatility=-1", "must be positive"),
         ("mf-tvp-var:k_slopes=auto", "a number or estimated"),
+        ("mf-var:tightness=loose", "a number or estimated"),
+        ("mf-var:sum_of_coefficients=0", "must be positive"),
+        ("mf-var:prior=paper,tightness=estimated", "belong to prior=minnesota"),
         ("mf-var:draws=10000000,chains=16384", "GB of memory"),
         ("mf-var:forecaster=spf", "give nowcasts"),
         ("mf-sv-var:prior=paper,training=46", "prior=minnesota"),

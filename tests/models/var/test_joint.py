@@ -59,11 +59,16 @@ def joint_test(sweep):
     return JointTest(draw_prior, draw_data, advance, statistics, chains=CHAINS, sweeps=SWEEPS)
 
 
+def prior_of(sampler):
+    return world.with_independent_intercepts(PRIOR) if sampler.estimates_tightness else PRIOR
+
+
 @functools.cache
 def stock(sampler):
     """So many draws from the prior that two chains seldom share one."""
     rng = np.random.default_rng(0)
-    return world.draw_parameters(rng, 10 * CHAINS, SAMPLE, PRIOR, sampler.drifting, sampler.volatility)
+    switches = sampler.drifting, sampler.volatility, sampler.estimates_tightness
+    return world.draw_parameters(rng, 10 * CHAINS, SAMPLE, prior_of(sampler), *switches)
 
 
 @pytest.mark.parametrize(
@@ -74,13 +79,24 @@ def stock(sampler):
         (VARSampler(drifting=False, volatility=True), "equation_precision"),
         (FULL, "hyper_scale"),
         (VARSampler(drifting=True, volatility=True, parallel=True), "hyper_scale"),
+        (VARSampler(drifting=False, volatility=False, estimates_tightness=True), "tightness_scale"),
+        (VARSampler(drifting=True, volatility=False, estimates_tightness=True), "tightness_scale"),
     ],
-    ids=["var", "tvp-var", "sv-var", "tvp-sv-var", "parallel tvp-sv-var"],
+    ids=[
+        "var",
+        "tvp-var",
+        "sv-var",
+        "tvp-sv-var",
+        "parallel tvp-sv-var",
+        "var, tightness",
+        "tvp-var, tightness",
+    ],
 )
 def test_whole_sampler(sampler, wrong):
     test = joint_test(lambda key, state, data: sampler.sweep(key, state, data)[0])
-    test.assert_passes(DATA, case=stock(sampler))
-    faulty = PRIOR._replace(**{wrong: 1.3 * getattr(PRIOR, wrong)})
+    prior = prior_of(sampler)
+    test.assert_passes(DATA._replace(prior=prior), case=stock(sampler))
+    faulty = prior._replace(**{wrong: 1.3 * getattr(prior, wrong)})
     test.assert_fails(DATA._replace(prior=faulty), case=stock(sampler))
 
 

@@ -50,7 +50,18 @@ def prior(width=WIDTH):
         square_offset=np.full(SERIES, 1e-12),
         hyper_shape=8.0,
         hyper_scale=0.8,
+        tightness_shape=6.0,
+        tightness_scale=5.0,
         estimated=np.ones(4, bool),
+    )
+
+
+def with_independent_intercepts(belief):
+    """As in the Minnesota prior, whose tightness concerns the slopes alone."""
+    regressors = np.linalg.inv(belief.regressor_precision)
+    regressors[0, 1:] = regressors[1:, 0] = 0
+    return belief._replace(
+        regressor_precision=np.linalg.inv(regressors), regressor_root=np.linalg.cholesky(regressors)
     )
 
 
@@ -58,7 +69,7 @@ def data(sample, belief):
     return VARData(sample.active.astype(float), sample.gaps(), place_knots(sample.active), belief)
 
 
-def draw_parameters(rng, count, sample, belief, drifting, volatility):
+def draw_parameters(rng, count, sample, belief, drifting, volatility, tightness=False):
     """`count` states from the prior of appendix A, without values."""
     width, active = belief.coefficient_mean.shape[1], sample.active
     k = belief.hyper_scale / rng.gamma(belief.hyper_shape, size=(count, 4))
@@ -76,7 +87,12 @@ def draw_parameters(rng, count, sample, belief, drifting, volatility):
     errors = inverse_wishart(belief.covariance_scale, int(belief.covariance_freedom))
     conjugate = not (drifting or volatility)
     equations = np.linalg.cholesky(errors if conjugate else np.linalg.inv(belief.equation_precision))
-    start = belief.coefficient_mean + equations @ normals(SERIES, width) @ belief.regressor_root.T
+    departures = equations @ normals(SERIES, width) @ belief.regressor_root.T
+    if tightness:
+        departures[..., 1:] *= np.sqrt(
+            belief.tightness_scale / rng.gamma(belief.tightness_shape, size=(count, 1, 1))
+        )
+    start = belief.coefficient_mean + departures
     squares = belief.coefficient_drift / rng.chisquare(belief.drift_freedom, (count, SERIES, width))
     q = k[:, None, np.minimum(np.arange(width), 1)] * np.sqrt(squares)
     psi = k[:, [2]] * np.sqrt((1 + SERIES) / rng.chisquare(4, (count, SERIES)))
