@@ -119,6 +119,7 @@ def forecast_members(projection: Projection, inputs: MIDASInputs, groups: Sequen
                 "classes": np.full(len(entries), group.name),
                 "labels": np.array([member.label + " + AR" * ar for member, ar in entries]),
                 "choices": np.array([member.choice and member.choice + "-ar" * ar for member, ar in entries]),
+                "regressors": np.array([len(member.columns) for member, _ in entries]),
                 "means": means,
                 "variances": variances,
                 "criteria": criteria,

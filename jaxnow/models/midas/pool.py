@@ -2,29 +2,27 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from jaxnow.cache import Arrays
 from jaxnow.combine import rules
-from jaxnow.combine.calibration import calibrated
 from jaxnow.core.calibrated import month_grid
 from jaxnow.core.options import Usual
-from jaxnow.core.track_record import PastForecasts, dated_forecast
-from jaxnow.data.calendar import Calendar
+from jaxnow.core.track_record import dated_forecast
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError, nearest
 from jaxnow.models.midas.factor_panel import ESTIMATORS, MOST_FACTORS
 from jaxnow.models.midas.family import MOST_LAGS, MIDASFamily, last_lag
 from jaxnow.models.midas.inputs import default_indicators, named_indicators, other_frequencies, read_inputs
 from jaxnow.models.midas.members import factor_groups, forecast_members, indicator_groups
+from jaxnow.models.midas.pooling import pool_periods
 from jaxnow.models.midas.regressions import make_projection
 from jaxnow.results.distributions import Distribution
 from jaxnow.results.result import Estimate, Result
 
-_POOLS = ("mean", "median", "mse")
 _NAMED_IN_A_NOTE = 8
 
 
@@ -37,6 +35,9 @@ class MIDASPool(MIDASFamily):
 
         ŷ = Σ_i w_i ŷ_i,    w_i ∝ 1 / MSE_i by default
 
+    `tables["member_ranking"]` ranks the members by their past MSE, and `variants` holds the other pools and
+    the selections of one member.
+
     Attributes:
         weights: "mse" (inverse MSE over the last four published periods, or twelve if they are months),
             "mean", "median", or "best" for the one member with the lowest such MSE.
@@ -45,6 +46,7 @@ class MIDASPool(MIDASFamily):
         projection, lags: the members' lag polynomial and last lag, as in `MIDAS`.
         pairs: add the class of double-indicator models, in which this series joins each other one.
             True takes the first core series or, with none, the one that tracks the target best.
+            The variants "two-classes-RULE" put them with the single indicators, as the paper's table 9 does.
     """
 
     name: ClassVar[str] = "midas-pool"
@@ -84,6 +86,7 @@ class MIDASPool(MIDASFamily):
         """Each member's forecasts on one date."""
         inputs, anchor = read_inputs(panel, month_grid(panel, least_months)), None
         if isinstance(self.pairs, str) and self.pairs:
+            # Listed with the others, so that one of another frequency is refused.
             anchor = named_indicators(panel, [self.pairs, *inputs.indicators.names])[0]
         elif self.pairs:
             anchor = default_indicators(panel, inputs)[0][0]
@@ -104,12 +107,12 @@ class MIDASPool(MIDASFamily):
         record = self.track_record(panel, self.history_length(panel)).past_forecasts(
             self, lambda past: self.members(past, months), today, ignoring=("weights",)
         )
-        roster = _roster(record)
-        horizons = {period: _pool(record, roster, period, self.weights) for period in panel.periods}
+        horizons = pool_periods(record, panel.periods, self.weights)
 
         index = pd.MultiIndex.from_arrays([today["classes"], today["labels"]], names=["class", "member"])
         columns, count = panel.periods.astype(str), len(index)
         weights = np.column_stack([horizon.weights[:count] for horizon in horizons.values()])
+        rankings = {str(period): horizon.ranking for period, horizon in horizons.items()}
         failures = np.array([max(row) for row in today["failures"]])
         variants: dict[str, dict[pd.Period, Distribution]] = {}
         for period, horizon in horizons.items():
@@ -130,82 +133,10 @@ class MIDASPool(MIDASFamily):
             tables={
                 "member_forecasts": pd.DataFrame(today["means"], index, columns),
                 "member_weights": pd.DataFrame(weights, index, columns),
+                "member_ranking": pd.concat(rankings, names=["period"]).droplevel(1),
             },
             notes=(*other_frequencies(panel), *_dropped_note(today["labels"], failures)),
         )
-
-
-class _Roster(NamedTuple):
-    """Everyone who was a member on some date, today's first, and each date's places among them."""
-
-    classes: np.ndarray
-    places: list[np.ndarray]
-
-    def aligned(self, rows: list[np.ndarray]) -> np.ndarray:
-        table = np.full((len(rows), len(self.classes)), np.nan)
-        for line, places, row in zip(table, self.places, rows, strict=True):
-            line[places] = row
-        return table
-
-
-def _roster(record: PastForecasts) -> _Roster:
-    known: dict[tuple[str, str], int] = {}
-    places = [
-        np.array(
-            [
-                known.setdefault(member, len(known))
-                for member in zip(fit["classes"].tolist(), fit["labels"].tolist(), strict=True)
-            ]
-        )
-        for fit in record.fits.values()
-    ]
-    return _Roster(np.array([kind for kind, _ in known]), places)
-
-
-class _PooledHorizon(NamedTuple):
-    densities: dict[str, Distribution]
-    weights: np.ndarray
-    percentile: float | None
-    real_time_errors: int
-    disagreement: float
-
-
-def _pool(record: PastForecasts, roster: _Roster, period: pd.Period, rule: str) -> _PooledHorizon:
-    means, variances, criteria = (
-        roster.aligned(record.path(period, name)) for name in ("means", "variances", "criteria")
-    )
-    outcomes, released = record.outcomes_as_known(period), record.outcomes(period)
-    scored = max(rules.SCORED_PERIODS, Calendar.of(period).per_year)
-    paths = {
-        name: rules.two_step_path(name, means, outcomes, roster.classes, scored) for name in {*_POOLS, rule}
-    }
-    paths = {name: paths[name] for name in rules.RULES if name in paths}
-    for kind in dict.fromkeys(roster.classes.tolist()):
-        own = roster.classes == kind
-        for name in rules.RULES:
-            paths[f"{kind}-{name}"] = rules.weight_path(name, np.where(own, means, np.nan), outcomes, scored)
-        paths[f"{kind}-bic"] = np.array(
-            [rules.lowest_weights(row) for row in np.where(own, criteria, np.nan)]
-        )
-    for choice in filter(None, dict.fromkeys(record.fits[0]["choices"].tolist())):
-        picks = roster.aligned([fit["choices"] == choice for fit in record.fits.values()])
-        paths[choice] = np.where(np.isfinite(means), np.nan_to_num(picks), 0.0)
-
-    densities: dict[str, Distribution] = {}
-    counts = {}
-    for name, weights in paths.items():
-        if weights[0].any():
-            mean = rules.pooled(weights, means)
-            variance = rules.pooled(weights, variances + (means - mean[:, None]) ** 2)
-            densities[name], counts[name] = calibrated(mean, variance, released)
-    mean = rules.pooled(paths[rule], means)
-    return _PooledHorizon(
-        densities,
-        paths[rule][0],
-        rules.percentile(outcomes[0] - mean, outcomes[0][:, None] - means),
-        counts[rule],
-        float(np.nanstd(means[0])),
-    )
 
 
 def _counted(failures: np.ndarray) -> str:

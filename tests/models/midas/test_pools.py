@@ -20,6 +20,10 @@ def pool():
     return jn.MIDASPool(**SMALL).fit(economy())
 
 
+def ranking_of(result):
+    return result.tables["member_ranking"].loc["2018Q2"].set_index(["class", "member"])
+
+
 def members_at(back):
     data = economy().as_of(pd.Timestamp("2018-05-25") - pd.DateOffset(months=3 * back))
     return jn.MIDASPool(factors=2, history=0).fit(data).tables["member_forecasts"][str(Q2 - back)]
@@ -78,6 +82,50 @@ def test_performance_weights_and_selection_use_the_last_four_published_quarters(
     assert equal.details["percentile"]["2018Q2"] == pytest.approx(lower.mean())
 
 
+def test_the_ranking_orders_the_members_by_their_past_errors(pool):
+    past = pd.DataFrame({Q2 - back: members_at(back) for back in range(1, 6)})
+    squares = (past - economy().quarters("gdp")[past.columns]) ** 2
+    expected, ranking = squares.mean(axis=1).sort_values(), ranking_of(pool)
+    assert list(ranking.index) == list(expected.index) and list(ranking["rank"]) == list(range(1, 61))
+    np.testing.assert_allclose(ranking.past_mse, expected)
+    np.testing.assert_allclose(ranking.recent_mse, squares.iloc[:, :4].mean(axis=1)[ranking.index])
+    assert ranking.weight @ ranking["mean"] == pytest.approx(pool.predictive[Q2].mean)
+    unranked = jn.MIDASPool(factors=2, history=0).fit(economy()).tables["member_ranking"]
+    assert unranked["rank"].isna().all()
+
+
+def test_pairs_can_share_a_class_with_the_single_indicators_or_stay_out(pool):
+    result = jn.MIDASPool(pairs="x0", **SMALL).fit(economy())
+    today, ranking = (
+        result.tables["member_forecasts"]["2018Q2"],
+        ranking_of(result),
+    )
+    regressions = ranking.drop("factors", level="class")
+    means = {name: variant[Q2].mean for name, variant in result.variants.items()}
+    assert len(regressions) == 2 * (24 + 23)
+    assert means["indicators+pairs-median"] == pytest.approx(regressions["mean"].median())
+    assert means["indicators+pairs-mse"] == pytest.approx(
+        np.average(regressions["mean"], weights=1 / regressions.recent_mse)
+    )
+    assert means["two-classes-mean"] == pytest.approx(
+        (regressions["mean"].mean() + today["factors"].mean()) / 2
+    )
+    for rule in ("mean", "median", "mse"):
+        assert means[f"without-pairs-{rule}"] == pytest.approx(pool.variants[rule][Q2].mean)
+
+
+def test_bic_can_hold_the_number_of_factors_at_its_largest(pool):
+    alone = [
+        jn.FactorMIDAS(factors=2, shocks=shocks, estimator=estimator, ar=ar, lags=6, history=0).fit(economy())
+        for estimator in ("va-dpca", "kfs-pca")
+        for shocks in (1, 2)
+        for ar in (False, True)
+    ]
+    for period, chosen in pool.variants["factors-bic-max-r"].items():
+        best = min(alone, key=lambda result: result.tables["regression"].bic[period])
+        assert chosen.mean == pytest.approx(best.predictive[period].mean, abs=1e-6)
+
+
 def test_information_criteria_select_one_member(pool):
     today = pool.tables["member_forecasts"]["2018Q2"]
     assert pool.variants["bai-ng-kfs-pca-ar"][Q2].mean == today["factors", "kfs-pca r=2 q=2 + AR"]
@@ -103,6 +151,9 @@ def test_unusable_members_are_left_out_and_counted():
 
 def test_the_pool_saves_and_draws(pool, tmp_path):
     loaded = jn.load_result(pool.save(tmp_path))
+    pd.testing.assert_frame_equal(
+        loaded.tables["member_ranking"], pool.tables["member_ranking"], check_index_type=False
+    )
     assert {"members", "member-weights"} <= set(available(loaded))
     assert all(loaded.plot(kind).axes for kind in available(loaded))
 
