@@ -70,26 +70,20 @@ class _ByDate(CalibratedModel):
 
     def _usable(self, panel: Panel, names: Iterable[str]) -> tuple[list[LaggedSeries], list[str]]:
         """Those still published that cover half of the target's sample, after the target; and the others."""
-        frequency, today, sample = (
-            panel.calendar.frequency,
-            day_number(panel.data.date),
-            panel.estimation_sample,
-        )
-        needed = sample[panel.target].count() * panel.calendar.months / 2
-        found = {
-            name: lagged_series(panel, name, self.lags or _MONTHS[frequency], self.days or _DAYS[frequency])
-            if name == panel.target
-            or (
-                sample[name].count() * 12 / panel.data.members[name].per_year >= needed
-                and not panel.data.members[name].has_ended(today)
-            )
-            else None
-            for name in dict.fromkeys([*[panel.target] * self.ar, *names])
-        }
-        kept, dropped = [one for one in found.values() if one], [name for name in found if not found[name]]
-        if not kept:
-            raise ModelError(f"{self.name}: no indicator is still published and covers half of the sample.")
-        return kept, dropped
+        frequency, today = panel.calendar.frequency, day_number(panel.data.date)
+        counts = panel.estimation_sample.count()
+        least_years = counts[panel.target] / panel.calendar.per_year / 2
+
+        def lagged(name: str) -> LaggedSeries | None:
+            member = panel.data.members[name]
+            if name != panel.target and (
+                counts[name] / member.per_year < least_years or member.has_ended(today)
+            ):
+                return None
+            return lagged_series(panel, name, self.lags or _MONTHS[frequency], self.days or _DAYS[frequency])
+
+        found = {name: lagged(name) for name in dict.fromkeys([*[panel.target] * self.ar, *names])}
+        return [one for one in found.values() if one], [name for name in found if not found[name]]
 
     def _require_periods(self, panel: Panel, count: int, needed: int, remedy: str) -> None:
         if count < needed:
@@ -106,6 +100,8 @@ class _ByDate(CalibratedModel):
 
     def _fit(self, panel: Panel, months: pd.PeriodIndex) -> "_DatedFit":
         (series, dropped), ends = self._regressors(panel), months[panel.calendar.ends(months)]
+        if not series:
+            raise ModelError(f"{self.name}: no indicator is still published and covers half of the sample.")
         require_memory(
             32 * len(ends) * sum(one.width for one in series),
             f"{self.name} on {len(series):,} series",
@@ -182,8 +178,8 @@ class DatedMIDAS(_ByDate):
     counts in its own periods instead. Each period to forecast has its own regression.
 
     Attributes:
-        indicators: their names, in a list or joined by "+". By default the weekly, daily and core series,
-            up to five that track the target best.
+        indicators: their names, in a list or joined by "+". By default the weekly, daily and core series
+            that track the target best, up to six regressors in all; with none of those, the best other one.
         weights: "almon", w ∝ exp(θ1 u + θ2 u²) with θ2 ≤ 0; or "beta", w ∝ u^(θ1-1) (1-u)^(θ2-1) with θ ≥ 1.
             The age u of a lag runs from 0 to 1.
     """
@@ -212,20 +208,32 @@ class DatedMIDAS(_ByDate):
 
     def _regressors(self, panel: Panel) -> tuple[list[LaggedSeries], list[str]]:
         data, others = panel.data, [name for name in panel.names if name != panel.target]
-        for name in self._listed:
-            self.require(name in data.names, f"unknown indicator {name!r}.{nearest(name, data.names)}")
-            if name not in panel.names:
-                raise ModelError(f"{self.name}: {name} cannot be used. {' '.join(panel.notes)}")
-        if self._listed:
-            return self._usable(panel, self._listed)
+        if named := [self.indicators] if self.indicators in data.names else self._listed:
+            return self._usable_or_refused(panel, named), []
         preferred = [name for name in others if data.members[name].dated or name in panel.core]
-        series, dropped = self._usable(panel, preferred or others)
-        sample = panel.estimation_sample
+        series, dropped = self._usable(panel, preferred)
+        periods = panel.estimation_sample[panel.target].count()
+        most = int(np.clip(periods // _PERIODS_PER_REGRESSOR, 1 + self.ar, _MOST_BY_DEFAULT))
+        if len(dropped) == len(preferred):
+            (series, dropped), most = self._usable(panel, others), 1 + self.ar
         target = data.by_period(panel.target).drop(list(panel.left_out_periods), errors="ignore")
         strength = {one.name: np.nan_to_num(abs(target.corr(data.by_period(one.name)))) for one in series}
-        most = np.clip(sample[panel.target].count() // _PERIODS_PER_REGRESSOR, 1 + self.ar, _MOST_BY_DEFAULT)
-        best = sorted(strength, key=lambda name: -strength[name])[: most if preferred else 1 + self.ar]
+        best = sorted(strength, key=lambda name: -strength[name])[:most]
         return [one for one in series if one.name in best], dropped
+
+    def _usable_or_refused(self, panel: Panel, names: Sequence[str]) -> list[LaggedSeries]:
+        known = panel.data.names
+        for name in names:
+            self.require(name in known, f"unknown indicator {name!r}.{nearest(name, known)}")
+            if name not in panel.names:
+                raise ModelError(f"{self.name}: {name} cannot be used. {' '.join(panel.notes)}")
+        series, dropped = self._usable(panel, names)
+        if dropped:
+            raise ModelError(
+                f"{self.name}: {listing(dropped)} cannot be used on {panel.data.date:%Y-%m-%d}. An indicator "
+                f"must still be published, and cover half of the sample of {panel.target}."
+            )
+        return series
 
     def _regress(self, panel: Panel, target: Floats, lags: list[Floats]) -> _Regression:
         rows = ~np.isnan(target) & np.all([np.isnan(own).mean(1) < 0.5 for own in lags], 0)

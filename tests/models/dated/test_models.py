@@ -59,6 +59,16 @@ def test_the_days_give_nearly_all_that_can_be_known(data, model):
     np.testing.assert_allclose(last.tables["series_contributions"].sum(), last.forecasts["mean"])
 
 
+def test_an_indicator_that_has_ended_is_refused_if_named_and_otherwise_replaced():
+    series = economy.levels()
+    series["claims"] = series["claims"][:"2009"]
+    data = economy.load(series).select(["claims", "sales"]).as_of("2013-03-20").looking_ahead(0)
+    with pytest.raises(jn.ModelError, match="claims cannot be used on 2013-03-20"):
+        jn.DatedMIDAS(indicators="claims", history=0).fit(data)
+    kept, dropped = DATED._regressors(DATED.prepare(data))
+    assert [one.name for one in kept] == ["y", "sales"] and dropped == ["claims"]
+
+
 @pytest.mark.parametrize("model", [DATED, jn.DFM(history=0)])
 def test_news_shows_the_week_that_moved_the_nowcast(model):
     series = economy.levels()
