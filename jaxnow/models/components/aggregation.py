@@ -17,9 +17,7 @@ class Aggregation(NamedTuple):
     compounds: Bool[Array, " series"]  # a growth rate: aggregated through its levels, exactly
     in_percent: Bool[Array, " series"]  # of those, not a log difference
     weights: Float[Array, "lags series"]  # for the others, newest month first
-    amount_scales: Float[
-        Array, "periods series"
-    ]  # the stock that the period began with, or 1, over the target
+    amount_scales: Float[Array, "periods series"]  # the opening stock, or 1, over the target
 
 
 def log_growth(percent: Array) -> Array:

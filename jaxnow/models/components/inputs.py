@@ -135,8 +135,8 @@ class AccountsInputs:
             np.array(data.info[data.target].transform == "dlog"),
         ]
         equations = as_equations(self.terms, self.half_life, data.calendar.per_year)
-        # Monthly dynamics change more slowly than what an indicator misses of a part.
-        months: Any = np.array(24.0 * self.half_life)
+        # Twice as long: monthly dynamics change more slowly than what an indicator misses of a part.
+        months: Any = np.array(2.0 * 12 * self.half_life)
         return Structure(Accounts(*accounts), self._aggregation(), equations, months)
 
     def _aggregation(self) -> Aggregation:
@@ -188,10 +188,8 @@ class AccountsInputs:
 
     def _revisions(self) -> np.ndarray:
         """For each indicator with vintages, how the series published before it have since been revised."""
-        months, members = (
-            self.recent_months.asi8,
-            [self.panel.data.members[name] for name in self.roles.monthly],
-        )
+        months = self.recent_months.asi8
+        members = [self.panel.data.members[name] for name in self.roles.monthly]
         revisions, vintages = np.zeros((self.width, len(months), self.width)), {}
 
         def vintage(column: int, publication: int) -> np.ndarray:

@@ -9,6 +9,8 @@ import pandas as pd
 from jaxnow.cache import Arrays
 from jaxnow.combine.calibration import calibrated
 from jaxnow.core.band_floor import sd_floors
+from jaxnow.core.calibrated import USUAL_HISTORY
+from jaxnow.core.options import Usual, unless_usual
 from jaxnow.core.track_record import TrackedModel, counted_outcomes
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel, build_panel
@@ -53,14 +55,11 @@ class Components(TrackedModel):
         half_life: the years after which a period counts half in the bridge equations. The monthly model
             has twice as long a memory, and the gap one of at most three years.
         history: the earlier periods in which the model is replayed, to scale the bands of the total and of
-            each part by its own errors; 0 leaves the in-sample bands.
-        history_day: the day of the month of those past forecasts: "same" as today's, or 1 to 31.
-        exclude: periods to leave out of estimation, as "2020-03..2020-09+2021Q1".
+            each part by its own errors; 0 leaves the in-sample bands. By default 36 months, 20 quarters or
+            10 years.
         outliers: "auto" leaves outlier episodes like 2020 out of estimation; "none" keeps them. Either way
             their data count in the accounts.
         preselect: choose the related series among this many that forecast the target best; 0 for all.
-        preselect_leads: whether such a series also scores for what it says of the period after.
-        seed: unused, as nothing is drawn.
     """
 
     name: ClassVar[str] = "components"
@@ -72,7 +71,7 @@ class Components(TrackedModel):
     factors: int = 4
     related: int = 20
     half_life: float = 10.0
-    history: int = 20
+    history: int = Usual(USUAL_HISTORY["Q"])
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -122,11 +121,12 @@ class Components(TrackedModel):
             return _moments(fitted, fitted.forecast(fitted.inputs.known(then.frame)))
 
         today = moments | {"periods": panel.periods.asi8, "in_episode": np.array(False)}
-        past = self.track_record(panel, self.history).past_forecasts(self, replayed, today)
+        length = unless_usual(self.history, USUAL_HISTORY[panel.calendar.frequency])
+        past = self.track_record(panel, length).past_forecasts(self, replayed, today)
         densities: dict[str, dict[pd.Period, Distribution]] = {}
         errors = {}
         for column, name in enumerate((*panel.data.components, panel.target)):
-            outcomes = counted_outcomes(panel, "first", name) if self.history else pd.Series(dtype=float)
+            outcomes = counted_outcomes(panel, "first", name) if length else pd.Series(dtype=float)
             for period in panel.periods:
                 means, variances = (
                     np.array(past.path(period, key))[:, column] for key in ("means", "variances")
