@@ -8,6 +8,7 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from jaxnow.kernels.almon_search import AlmonProblem, almon_weights, best_fit, lag_coefficients
+from jaxnow.kernels.least_squares import centred
 from jaxnow.kernels.precision import in_default_precision
 
 __all__ = ["AlmonFit", "almon_weights", "fit_almon"]
@@ -23,13 +24,6 @@ class AlmonFit(NamedTuple):
     coefficients: Float[Array, "regressors lags"]  # the slopes times the weights
     fitted: Float[Array, " periods"]  # also where the target is missing; NaN where a regressor is
     squared_error: Float[Array, ""]
-
-
-def centred(values: Array, rows: Array) -> tuple[Array, Array]:
-    """`values` less their means over the `rows` that are set, with zeros elsewhere; and those means."""
-    values = jnp.where(rows[:, None], values, 0.0)
-    means = values.sum(0) / jnp.maximum(rows.sum(), 1)
-    return jnp.where(rows[:, None], values - means, 0.0), means
 
 
 @jax.jit

@@ -59,6 +59,13 @@ def fit_linear(design: Array, outcome: Array, rows: Array, used: Array) -> Linea
     return LinearFit(coefficients, residuals @ residuals, rows.sum(), ~full_rank)
 
 
+def centred(values: Array, rows: Array) -> tuple[Array, Array]:
+    """`values` less their means over the `rows` that are set, with zeros elsewhere; and those means."""
+    values = jnp.where(rows[:, None], values, 0.0)
+    means = values.sum(0) / jnp.maximum(rows.sum(), 1)
+    return jnp.where(rows[:, None], values - means, 0.0), means
+
+
 def bic(squared_error: Array, rows: Array, coefficients: Array) -> Array:
     """Schwarz's criterion per observation."""
     return jnp.log(squared_error / rows) + coefficients * jnp.log(rows) / rows

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxnow.kernels.least_squares import bic, fit_linear, lagged
+
 
 class Autoregressions(NamedTuple):
     """Fits of every order from 0 to `max_lags`, one a row."""
@@ -24,37 +26,26 @@ def sample_mean(values: Array) -> tuple[Array, Array]:
     return jnp.nanmean(values), jnp.nanstd(values, ddof=1) * jnp.sqrt(1 + 1 / size)
 
 
-def lagged(values: Array, lags: int) -> Array:
-    """[time, lags]: column j holds the value j + 1 periods earlier."""
-    padded = jnp.concatenate([jnp.full(lags, jnp.nan), values])
-    return padded[jnp.arange(len(values))[:, None] + jnp.arange(lags - 1, -1, -1)]
-
-
 @partial(jax.jit, static_argnames="max_lags")
 def fit_autoregressions(values: Array, max_lags: int) -> Autoregressions:
     """Each order is ranked on one common sample, then fitted on every row that it can use."""
     centre = jnp.nanmean(values)
     centred = values - centre
-    design = jnp.column_stack([jnp.ones_like(values), lagged(centred, max_lags)])
-    common = ~jnp.isnan(centred + design.sum(axis=1))
-
-    def least_squares(columns: Array, rows: Array) -> tuple[Array, Array]:
-        regressors = jnp.where(rows[:, None] & columns, design, 0.0)
-        outcome = jnp.where(rows, centred, 0.0)
-        coefficients = jnp.linalg.lstsq(regressors, outcome)[0]
-        return coefficients, jnp.sum((outcome - regressors @ coefficients) ** 2)
+    window, orders = lagged(centred, max_lags), jnp.arange(max_lags + 1)
+    design, complete = window.at[:, 0].set(1.0), jnp.cumprod(~jnp.isnan(window), axis=1).astype(bool)
 
     def fit(order: Array) -> Autoregressions:
-        columns = jnp.arange(max_lags + 1) <= order
-        size = common.sum()
-        bic = size * jnp.log(least_squares(columns, common)[1] / size) + (order + 1) * jnp.log(size)
-        usable = ~jnp.isnan(centred + jnp.where(columns, design, 0.0).sum(axis=1))
-        coefficients, squares = least_squares(columns, usable)
-        slopes = jnp.where(columns, coefficients, 0.0)[1:]
-        intercept = coefficients[0] + centre * (1 - slopes.sum())
-        return Autoregressions(intercept, slopes, squares / (usable.sum() - order - 1), bic)
+        common = fit_linear(design, centred, complete[:, -1], orders <= order)
+        own = fit_linear(design, centred, complete[:, order], orders <= order)
+        slopes = own.coefficients[1:]
+        return Autoregressions(
+            intercept=own.coefficients[0] + centre * (1 - slopes.sum()),
+            slopes=slopes,
+            variance=own.squared_error / (own.rows - order - 1),
+            bic=bic(common.squared_error, common.rows, order + 1),
+        )
 
-    return jax.lax.map(fit, jnp.arange(max_lags + 1))
+    return jax.lax.map(fit, orders)
 
 
 @jax.jit

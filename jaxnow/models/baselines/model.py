@@ -15,7 +15,7 @@ from jaxnow.results.distributions import NormalMixture, normal
 from jaxnow.results.result import Estimate, Result
 from jaxnow.runtime import padded_length
 
-LEAST_DEGREES_OF_FREEDOM = 5
+_LEAST_DEGREES_OF_FREEDOM = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +34,11 @@ class Mean(Model):
 class AR(Model):
     """An autoregression of the target by least squares, iterated forward.
 
+        y[t] = c + a_1 y[t-1] + ... + a_p y[t-p] + N(0, σ²)
+
     Attributes:
         lags: the order, or "bic" to choose it from 0 to `max_lags` at each date.
+        max_lags: the highest order that BIC may choose, up to 24.
     """
 
     name: ClassVar[str] = "ar"
@@ -55,10 +58,10 @@ class AR(Model):
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         estimation = _target_values(panel, panel.estimation_sample)
         if isinstance(self.lags, int):
-            order = _affordable(estimation, self.lags, self.lags, self.spec)
+            order = _highest_order(estimation, self.lags, self.lags, self.spec)
             fits = fit_autoregressions(estimation, max(order, 1))
         else:
-            highest = _affordable(estimation, 0, self.max_lags, self.spec)
+            highest = _highest_order(estimation, 0, self.max_lags, self.spec)
             fits = fit_autoregressions(estimation, max(highest, 1))
             order = int(np.argmin(np.asarray(fits.bic)[: highest + 1]))
         intercept, slopes, variance = (np.asarray(part)[order] for part in fits[:3])
@@ -72,7 +75,10 @@ class AR(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class BayesAR(Model):
-    """Hauber's benchmark: an AR(1) with loose priors, whose bands include parameter uncertainty."""
+    """Hauber's benchmark: an AR(1) with loose priors, whose bands include parameter uncertainty.
+
+    y[t] = c + a y[t-1] + N(0, σ²),    c flat,    a ~ N(0, 3),    σ² ~ IG(1, 0.01)
+    """
 
     name: ClassVar[str] = "bayes-ar"
     takes_band_floor: ClassVar[bool] = False
@@ -82,7 +88,7 @@ class BayesAR(Model):
             _target_values(panel, panel.estimation_sample),
             _target_values(panel, panel.frame),
         )
-        _affordable(estimation, 1, 1, self.spec)
+        _highest_order(estimation, 1, 1, self.spec)
         nodes = posterior(estimation)
         weights = np.asarray(nodes.weight)
         last = np.flatnonzero(~np.isnan(values))[-1]
@@ -105,10 +111,10 @@ def _target_values(panel: Panel, frame: pd.DataFrame) -> np.ndarray:
     return values
 
 
-def _affordable(values: np.ndarray, lowest: int, highest: int, model: str) -> int:
+def _highest_order(values: np.ndarray, lowest: int, highest: int, model: str) -> int:
     """The highest order in the range that leaves enough complete rows."""
     for order in range(highest, lowest - 1, -1):
         rows = np.lib.stride_tricks.sliding_window_view(~np.isnan(values), order + 1).all(axis=1).sum()
-        if rows - order - 1 >= LEAST_DEGREES_OF_FREEDOM:
+        if rows - order - 1 >= _LEAST_DEGREES_OF_FREEDOM:
             return order
     raise DataError(f"The sample is too short for {model}: it has too few consecutive periods.")

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxnow.kernels.aggregation import aggregate
 from jaxnow.kernels.least_squares import LinearFit, bic, fit_linear, lagged
 from jaxnow.models.midas.factors import ComponentMap, components, first_columns, static_weights
 from jaxnow.models.midas.projections import SampleRule, take
@@ -21,11 +22,10 @@ class AggregatedFit(NamedTuple):
 
 
 @jax.jit
-def aggregate(monthly: Array, weights: Array) -> Array:
+def aggregate_periods(monthly: Array, weights: Array) -> Array:
     """The periods of `[months, series]` under `weights` `[series, 2 × ratio - 1]`; NaN if incomplete."""
     ratio = (weights.shape[1] + 1) // 2
-    window = lagged(monthly, weights.shape[1] - 1)[ratio - 1 :: ratio]
-    return jnp.where(weights.T == 0, 0.0, window * weights.T).sum(1)
+    return aggregate(monthly, weights)[ratio - 1 :: ratio]
 
 
 def factor_design(
@@ -37,12 +37,11 @@ def factor_design(
     lag = jnp.arange(lags + 1)
     positions = jnp.arange(len(target))[:, None] - step - lag
     own, common = take(target, positions), jax.vmap(take, (1, None), 2)(factors, positions)
-    rows = ~((jnp.isnan(common[..., 0]) & (lag <= longest[1])) | (jnp.isnan(own) & (lag <= longest[2]))).any(
-        1
-    )
+    missing = (jnp.isnan(common[..., 0]) & (lag <= longest[1])) | (jnp.isnan(own) & (lag <= longest[2]))
     columns = jnp.nan_to_num(jnp.column_stack([jnp.ones(len(own)), own, common.reshape(len(own), -1)]))
     factor_used = (lag[:, None] <= factor_lags) & (jnp.arange(factors.shape[1]) < count)
-    return columns, rows, jnp.concatenate([jnp.ones(1, bool), lag <= target_lags, factor_used.ravel()])
+    used = jnp.concatenate([jnp.ones(1, bool), lag <= target_lags, factor_used.ravel()])
+    return columns, ~missing.any(1), used
 
 
 @partial(jax.jit, static_argnames=("capacity", "lags"))
@@ -119,7 +118,7 @@ def _autoregression(series: Array, lags: int) -> tuple[Array, Array, Array]:
 
 def bridge_design(panel: Array, weights: Array) -> tuple[Array, Array]:
     """The columns `[1, indicators]` by period, and the rows that are complete."""
-    periods = aggregate(panel, weights)
+    periods = aggregate_periods(panel, weights)
     return jnp.column_stack([jnp.ones(len(periods)), jnp.nan_to_num(periods)]), ~jnp.isnan(periods).any(1)
 
 
@@ -136,7 +135,7 @@ def bridge_forecast(
             return jnp.column_stack([value, recent[:, :-1]]), value
 
         completed = lax.scan(month, jnp.zeros_like(slopes), (panel, shocks))[1]
-        parts = aggregate(completed, weights)[periods] * equation.coefficients[1:]
+        parts = aggregate_periods(completed, weights)[periods] * equation.coefficients[1:]
         return parts.sum(1), parts
 
     responses, parts = jax.jacrev(predict, has_aux=True)(jnp.zeros_like(panel))

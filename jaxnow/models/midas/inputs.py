@@ -12,7 +12,7 @@ from jaxnow.data.messages import listing
 from jaxnow.data.panel import Panel
 from jaxnow.data.series import SeriesInfo
 from jaxnow.errors import DataError, ModelError, OptionError, nearest
-from jaxnow.models.midas.aggregated_regressions import aggregate
+from jaxnow.models.midas.aggregated_regressions import aggregate_periods
 from jaxnow.models.midas.failures import LONGEST_SILENCE
 from jaxnow.models.midas.projections import SampleRule
 from jaxnow.results.distributions import normal
@@ -115,7 +115,9 @@ class MIDASInputs:
         """The indicators' complete periods `[2, periods, series]`, to estimate on and to forecast from."""
         series = self.indicators
         weights = pad_columns(self.weights(series.names).T).T
-        periods = [aggregate(pad_columns(values), weights) for values in (series.estimation, series.current)]
+        periods = [
+            aggregate_periods(pad_columns(values), weights) for values in (series.estimation, series.current)
+        ]
         return np.array(periods)[..., : len(series.names)]
 
     def in_units(self, means: ArrayLike, variances: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

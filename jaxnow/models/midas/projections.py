@@ -1,6 +1,6 @@
 """One direct MIDAS regression of the target on monthly regressors, in each of its forms.
 
-Every function here maps an `MIDASEquation` and the shared `RegressionData` to a `MIDASFit`, so that one
+Every function here maps a `MIDASEquation` and the shared `RegressionData` to a `MIDASFit`, so that one
 mapping serves any number of specifications and horizons. A "month" is a period of the regressors: where
 those are quarterly or annual, it is a quarter or a year.
 """
@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxnow.kernels.almon import centred, fit_almon
-from jaxnow.kernels.least_squares import bic, fit_linear, solve_masked
+from jaxnow.kernels.almon import fit_almon
+from jaxnow.kernels.least_squares import bic, centred, fit_linear, solve_masked
 
 LAG_WINDOW = 24
 """M, the half-width of the Bartlett window of every spectral estimate, in months."""
@@ -73,6 +73,7 @@ class MIDASFit(NamedTuple):
 
 
 def take(values: Array, positions: Array) -> Array:
+    """`values[positions]`, with NaN outside the array."""
     inside = (positions >= 0) & (positions < len(values))
     return jnp.where(inside, values[jnp.clip(positions, 0, len(values) - 1)], jnp.nan)
 

@@ -20,7 +20,7 @@ from jaxnow.kernels.stationary import ANY_ROOT, stable_coefficients, unconstrain
 from jaxnow.models.midas.aggregated_regressions import (
     AggregatedFit,
     BridgeEquation,
-    aggregate,
+    aggregate_periods,
     autoregression_design,
     bridge_design,
     bridge_forecast,
@@ -135,17 +135,14 @@ def pure_factor_regression(
     }
 
     def regressions(params: Params, values: Array) -> tuple[Array, Array]:
-        aggregated = (
-            aggregate(values[:, :-1], inputs.weights(periods.names)) - periods.means
-        ) / periods.scales
-        target = _target(values, inputs)
+        aggregated = aggregate_periods(values[:, :-1], inputs.weights(periods.names))
+        aggregated, target = (aggregated - periods.means) / periods.scales, _target(values, inputs)
 
         def regression(own: Params, mapping: ComponentMap, step: Array, choice: Array) -> tuple[Array, Array]:
             factors = mapping.factors(aggregated)
             columns, rows, used = factor_design(factors, target, step, choice, choice, width - 1)
-            return columns @ (
-                used * jnp.hstack([own["intercept"], own["ar"], own["coefficients"].ravel()])
-            ), rows
+            stacked = jnp.hstack([own["intercept"], own["ar"], own["coefficients"].ravel()])
+            return columns @ (used * stacked), rows
 
         return jax.vmap(regression)(params, maps, 1 + jnp.arange(len(chosen)), jnp.asarray(chosen))
 

@@ -71,14 +71,12 @@ def build_batch(
     most = max(len(specification.columns) for specification in specifications)
     columns = np.array([[*item.columns, *[-1] * (most - len(item.columns))] for item in specifications])
     distances = inputs.ends[:, None] - last_observed(regressors)[columns][:, None]
-    latest = np.array([_USUAL_DELAY // inputs.grid.months * item.realigned for item in specifications])[
-        :, None, None
-    ]
+    latest = np.array([_USUAL_DELAY // inputs.grid.months * item.realigned for item in specifications])
     periods = len(inputs.positions)
     equations = MIDASEquation(
         columns=np.repeat(np.maximum(columns, 0), periods, axis=0),
         active=np.repeat(columns >= 0, periods, axis=0),
-        distances=np.maximum(distances, -latest).reshape(-1, most),
+        distances=np.maximum(distances, -latest[:, None, None]).reshape(-1, most),
         period=np.tile(inputs.positions, len(columns)),
         steps=np.tile(1 + np.arange(periods), len(columns)),
         autoregressive=np.repeat([item.autoregressive for item in specifications], periods),

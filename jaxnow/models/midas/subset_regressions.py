@@ -52,7 +52,7 @@ def subset_regressions(
     weights: Array,
     newest: Array,
     target: Array,
-    importance: Array,
+    discounts: Array,
     periods: Array,
     models: int,
     size: int,
@@ -61,10 +61,10 @@ def subset_regressions(
     absolute correlation with the target.
 
     `panels` `[2, months, series]` holds the values to estimate on and those to forecast from, `newest`
-    each series' last month. `importance` weighs the periods, and sums to their effective number.
+    each series' last month. `discounts` weigh the periods, and sum to their effective number.
     """
-    count, columns = importance.sum(), 2 * len(newest)
-    mean = importance @ jnp.nan_to_num(target) / count
+    count, columns = discounts.sum(), 2 * len(newest)
+    mean = discounts @ jnp.nan_to_num(target) / count
     outcome = jnp.nan_to_num(target) - mean
     arrivals = variates.exponential(key, (models, columns))
     ratio = panels.shape[1] // len(target)
@@ -72,11 +72,11 @@ def subset_regressions(
     def forecast(period: Array) -> SubsetFit:
         gaps = jnp.maximum(ratio * (period + 1) - 1 - newest, 0)
         past, today = (summaries(values, weights, gaps).reshape(-1, columns) for values in panels)
-        centre = importance @ past / count
-        spread = jnp.sqrt(importance @ (past - centre) ** 2 / count)
+        centre = discounts @ past / count
+        spread = jnp.sqrt(discounts @ (past - centre) ** 2 / count)
         varies = spread > _LEAST_SPREAD
         past, today = ((values - centre) / jnp.where(varies, spread, jnp.inf) for values in (past, today))
-        gram, moments = (past.T * importance) @ past, (importance * outcome) @ past
+        gram, moments = (past.T * discounts) @ past, (discounts * outcome) @ past
 
         def regress(chosen: Array) -> Array:
             matrix = gram[chosen[:, None], chosen] + RIDGE * np.eye(size)
@@ -88,7 +88,7 @@ def subset_regressions(
         inclusion = jnp.zeros(columns).at[subsets].add(1) * varies / models
         freedom = jnp.maximum(count - 1 - inclusion.sum(), 1)
         parts = slopes * today[period]
-        variance = importance @ (outcome - past @ slopes) ** 2 / freedom
+        variance = discounts @ (outcome - past @ slopes) ** 2 / freedom
         return SubsetFit(mean + parts.sum(), variance, parts.reshape(2, -1), inclusion.reshape(2, -1))
 
     return lax.map(forecast, periods)

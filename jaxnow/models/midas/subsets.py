@@ -61,12 +61,12 @@ class SubsetMIDAS(MIDASFamily):
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
         inputs, periods = read_inputs(panel, months, with_target=True), len(panel.periods)
-        importance = self._importance(inputs, panel)
-        series, notes = self._usable(inputs, importance)
+        discounts = self._discounts(inputs, panel)
+        series, notes = self._usable(inputs, discounts)
         current = pad_columns(series.current)
         columns = 2 * current.shape[1]
         require_memory(
-            8 * (4 * self.models * (columns + self.size**2) + columns * (columns + 12 * len(importance))),
+            8 * (4 * self.models * (columns + self.size**2) + columns * (columns + 12 * len(discounts))),
             f"{self.name} with {self.models:,} models of {len(series.names):,} series",
             "Use fewer models, or fewer series with preselect.",
         )
@@ -76,7 +76,7 @@ class SubsetMIDAS(MIDASFamily):
             np.nan_to_num(pad_columns(inputs.weights(series.names).T).T),
             last_observed(current),
             inputs.targets[0],
-            importance,
+            discounts,
             inputs.padded_positions,
             self.models,
             self.size,
@@ -99,7 +99,8 @@ class SubsetMIDAS(MIDASFamily):
             notes=(*other_frequencies(panel), *notes),
         )
 
-    def _importance(self, inputs: MIDASInputs, panel: Panel) -> np.ndarray:
+    def _discounts(self, inputs: MIDASInputs, panel: Panel) -> np.ndarray:
+        """Each period's weight in the regressions. They sum to the effective number of periods."""
         published, needed = ~np.isnan(inputs.targets[0]), inputs.rule.needed(np.array(self.size + 1))
         if published.sum() < needed:
             raise ModelError(
@@ -112,9 +113,9 @@ class SubsetMIDAS(MIDASFamily):
         )
         return weights * weights.sum() / (weights**2).sum()
 
-    def _usable(self, inputs: MIDASInputs, importance: np.ndarray) -> tuple[Standardised, tuple[str, ...]]:
+    def _usable(self, inputs: MIDASInputs, discounts: np.ndarray) -> tuple[Standardised, tuple[str, ...]]:
         series = inputs.indicators
-        covered = np.average(~np.isnan(series.estimation), 0, np.repeat(importance, inputs.ratio))
+        covered = np.average(~np.isnan(series.estimation), 0, np.repeat(discounts, inputs.ratio))
         usable = (covered >= 0.5) & inputs.still_published
         kept, dropped = (np.array(series.names)[flags].tolist() for flags in (usable, ~usable))
         if not kept:
