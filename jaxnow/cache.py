@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxnow import __version__
 from jaxnow.config import current
 from jaxnow.errors import OptionError
 from jaxnow.files import atomic_path, cache_root, code_version, digest
@@ -32,9 +33,9 @@ _lock = threading.Lock()
 _room: dict[tuple[Path, int], int] = {}
 
 
-def content_key(purpose: str, *inputs: Any) -> str:
-    """The key of a pure function of `inputs`. Any change to the package's code changes it."""
-    return digest(purpose, code_version("jaxnow"), *inputs)
+def content_key(purpose: str, *inputs: Any, modules: tuple[str, ...] = ("jaxnow",)) -> str:
+    """The key of a pure function of `inputs`. A new release changes it, as does any edit of `modules`."""
+    return digest(purpose, __version__, code_version(*modules), *inputs)
 
 
 def cached_arrays(key: str, compute: Callable[[], Arrays]) -> Arrays:

@@ -9,6 +9,7 @@ from typing import Any
 from jaxnow.errors import OptionError, nearest
 
 DEFAULT_MODEL = "dma"
+DESK_HISTORY_DAY = 15
 DEVICES = ("auto", "cpu", "gpu", "cuda", "tpu")
 
 
@@ -50,7 +51,15 @@ def current() -> Settings:
 
 @contextlib.contextmanager
 def settings(**changes: Any) -> Iterator[Settings]:
-    """Within the block, use another `device`, `precision`, `scheduler`, `cache` or `progress`."""
+    """Within the block, run models with other settings: `with jn.settings(device="gpu"): ...`.
+
+    Keyword Args:
+        device (str): "auto", "cpu", "gpu" or "tpu".
+        precision (int): 64 or 32 bits.
+        scheduler (str | None): the address of a Dask scheduler, or "local" to start one.
+        cache (bool): if False, the cache on disk is neither read nor written.
+        progress (bool): whether long work shows its progress on standard error.
+    """
     known = [field.name for field in dataclasses.fields(Settings)]
     for name in changes.keys() - known:
         raise OptionError(f"Unknown setting {name!r}.{nearest(name, known)}")

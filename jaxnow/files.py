@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import platformdirs
 
+from jaxnow.errors import OptionError
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -29,6 +31,25 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
         os.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def locked(folder: Path, seconds: float, busy: str) -> Iterator[None]:
+    """Keep other processes out of `folder` until the block ends. After a wait of `seconds`, say `busy`."""
+    import filelock  # slow to import
+
+    lock = filelock.FileLock(folder / ".lock")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(seconds, poll_interval=0.2)
+    except filelock.Timeout:
+        raise OptionError(busy) from None
+    except OSError as error:
+        raise OptionError(f"Cannot write to {folder}: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def write_text(path: StrPath, text: str) -> None:

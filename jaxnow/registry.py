@@ -12,7 +12,12 @@ MODELS = {**FAMILIES, **ENSEMBLES}
 
 
 def parse_model(text: str, seed: int | None = None) -> Model:
-    """Build a model from `name` or `name:option=value,...`. A seed in the text wins over `seed`."""
+    """Build a model from its text, as `--model` does.
+
+    Args:
+        text: `name` or `name:option=value,...`, such as "dfm:factors=2".
+        seed: for a text that names none.
+    """
     return build_model(text, MODELS, seed)
 
 

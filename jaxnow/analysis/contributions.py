@@ -24,6 +24,10 @@ def contributions(data: Dataset, model: Any) -> pd.DataFrame:
     series i in the estimation sample. Series i contributes Σₜ wᵢₜ (xᵢₜ - x̄ᵢ), and c is the forecast if every
     published value were at its series' mean.
 
+    Args:
+        data: the data of today.
+        model: a model, or its text such as "dfm:factors=2".
+
     Returns:
         A row for each series and for `constant`, and a column for each period, which adds up to the mean of
         `model.fit(data)`. A sampled model's mean also averages over its parameters; that part is the row

@@ -77,13 +77,20 @@ def pool_forecasts(
 ) -> Pools:
     """Pool the forecasts of a backtest in real time.
 
+    A pool's quantile function is Σᵢ wᵢ Qᵢ(p). The optimal weights, which are at least 0 and add up to 1,
+    minimise its CRPS on the outcomes that were published at the origin.
+
     Args:
+        backtest: The members' forecasts.
         data: The data of the backtest. They tell which outcomes were published at each origin.
         models: The members: by default the fitted models. Variants and outside forecasters may
             be named too; a point forecast counts as certain.
         series: By default every series that two members or more forecast.
         warmup: The weights are equal until this many outcomes are published.
         exclude, outliers: The periods that do not count in the weights, as for a model.
+
+    Returns:
+        The backtest with the optimal and the equal-weight pool, and the weights.
     """
     rows = _member_rows(backtest, models, series)
     _check(backtest, data, rows, warmup, outliers)

@@ -9,11 +9,11 @@ import pandas as pd
 from jaxnow.analysis.common_sample import common_origins, paired
 from jaxnow.data.calendar import Calendar
 from jaxnow.errors import OptionError, nearest
+from jaxnow.results.parts import QUANTILE_COLUMNS
 from jaxnow.scoring.scores import coverage, mse_over_variance, quantile_score
 from jaxnow.scoring.significance import diebold_mariano, model_confidence_set
 
-QUANTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
-QUANTILE_SCORES = {f"qs{column[1:]}": column for column in QUANTILES}
+QUANTILE_SCORES = {f"qs{column[1:]}": column for column in QUANTILE_COLUMNS}
 LOSSES = ("rmse", "mae", "crps", "log_score", *QUANTILE_SCORES)
 SCORES = (
     *("n", "rmse", "mae", "bias", "mse_over_variance", "crps", "log_score"),
@@ -33,7 +33,7 @@ def losses(rows: pd.DataFrame, score: str) -> np.ndarray:
         )
     if score in QUANTILE_SCORES:
         column = QUANTILE_SCORES[score]
-        return quantile_score(rows[column], rows["actual"], QUANTILES[column])
+        return quantile_score(rows[column], rows["actual"], QUANTILE_COLUMNS[column])
     if score in ("rmse", "mae"):
         errors = np.abs(rows["actual"].to_numpy() - rows["mean"].to_numpy())
         return errors**2 if score == "rmse" else errors

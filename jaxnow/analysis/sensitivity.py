@@ -21,6 +21,10 @@ _MOST_WITHOUT_GROUPS = 30
 def without_groups(data: Dataset, model: Any) -> pd.DataFrame:
     """Fit `model` again without each group of indicators. Where no series has a `group`, each is its own.
 
+    Args:
+        data: the data of today.
+        model: a model, or its text such as "dfm:factors=2".
+
     Returns:
         The means: a column for each period, a first row for all the data, and one for each group left out.
         A row is NaN where the model cannot be estimated on what remains; `attrs["failures"]` says why.

@@ -19,7 +19,6 @@ from jaxnow.data.forms import Stated
 from jaxnow.data.history import NOTHING, History, spread
 from jaxnow.data.messages import listing
 from jaxnow.data.readers.release_calendar import ListedRelease, read_calendar
-from jaxnow.data.recognition import form_of_target
 from jaxnow.data.seasonal.adjustment import can_adjust
 from jaxnow.data.seasonal.detection import LEAST_YEARS
 from jaxnow.data.seasonal.x13 import find_program
@@ -136,10 +135,16 @@ def assemble(
         ]
     for name, choice in chosen.items():
         if _has_deflator(name, choice):
-            notes = notes + [f"{what}: {name}. {remedy}" for what, remedy in restatements(members[name])]
-            members[name] = _in_real_terms(name, members[name], choice, spec, catalogs, dating)
+            deflator = choice.settings["deflator"]
+            prices = _member(deflator, _deflator(name, deflator, spec, catalogs), dating)
+            notes = notes + [
+                f"{what}: {own}. {remedy}"
+                for own, member in ((name, members[name]), (deflator, prices))
+                for what, remedy in restatements(member)
+            ]
+            members[name] = deflated(name, members[name], deflator, prices)
     if spec.target is not None:
-        members[spec.target] = _with_its_form(_as_target(spec.target, members[spec.target]))
+        members[spec.target] = _as_target(spec.target, members[spec.target])
     histories = [m.history for m in members.values()] + [m.finer.history for m in members.values() if m.finer]
     days = [int(history.days[-1]) for history in histories if len(history)]
     if not days:
@@ -179,18 +184,15 @@ def _has_deflator(name: str, choice: Choice) -> bool:
     return bool(deflator) and not deflator == name == choice.source.defaults.get("deflator")
 
 
-def _in_real_terms(
-    name: str, member: Member, choice: Choice, spec: Spec, catalogs: Sequence[Catalog], dating: timing.Dating
-) -> Member:
+def _deflator(name: str, deflator: str, spec: Spec, catalogs: Sequence[Catalog]) -> Choice:
     """The deflator need not be among the series that models get."""
-    deflator = choice.settings["deflator"]
     try:
         prices = _readable(deflator, choose(spec, catalogs, [deflator])[deflator])
     except DataError as error:
         raise DataError(f"The deflator of {name}: {error}") from None
     if _has_deflator(deflator, prices):
         raise DataError(f"The deflator of {name}, {deflator}, has a deflator itself. Name a price index.")
-    return deflated(name, member, deflator, _member(deflator, prices, dating))
+    return prices
 
 
 def _relabelled(name: str, choice: Choice) -> RawSeries:
@@ -288,14 +290,8 @@ def _guess_target(frequencies: dict[str, str], notes: list[str]) -> str | None:
 def _as_target(name: str, member: Member) -> Member:
     if not len(member.history):
         raise DataError(f"The target {name} has no values in {member.source}.")
-    return replace(member, is_target=True)
-
-
-def _with_its_form(target: Member) -> Member:
-    first, values = target.history.vintage()
-    values = values * (target.stated.scale or 1)
-    form = form_of_target(first, values, target.per_year, target.stated_transform, target.heading)
-    return replace(target, target_form="level" if target.stated.cumulative else form)
+    target = replace(member, is_target=True)
+    return replace(target, target_form=target.apparent_form())
 
 
 def _check_steps(name: str, member: Member) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxnow.data import descriptions, releases
+from jaxnow.data import descriptions, fingerprints, releases
 from jaxnow.data.calendar import (
     MONTHS_IN,
     QUARTERLY,
@@ -28,19 +28,27 @@ from jaxnow.data.calendar import (
 )
 from jaxnow.data.components import Component
 from jaxnow.data.conditions import MOST_MONTHS_AHEAD, open_period
+from jaxnow.data.frame import by_month, default_start
 from jaxnow.data.history import trim
 from jaxnow.data.messages import listing, notes_of_the_day
 from jaxnow.data.series import Member, SeriesInfo
 from jaxnow.data.unfinished import Completion
 from jaxnow.errors import DataError, OptionError, nearest
-from jaxnow.files import digest
 
 __all__ = ["Dataset", "SeriesInfo"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """Monthly, quarterly and annual series as they were known on `date`. Made by `jaxnow.load`."""
+    """Monthly, quarterly and annual series as they were known on `date`. Made by `jaxnow.load`.
+
+    A dataset never changes: its methods return another.
+
+    Attributes:
+        reading_notes: what was assumed in reading the files.
+        label: a line that every result carries, such as the source of the data.
+        ahead: how many of the target's periods past today's are forecast.
+    """
 
     _members: dict[str, Member]
     _day: int
@@ -72,6 +80,7 @@ class Dataset:
 
     @property
     def target(self) -> str:
+        """The name of the series to nowcast."""
         if self._target is not None:
             return self._target
         if not self.quarterly:
@@ -95,6 +104,7 @@ class Dataset:
 
     @property
     def date(self) -> pd.Timestamp:
+        """The day at whose end these data were known."""
         return timestamp(self._day)
 
     @cached_property
@@ -120,6 +130,7 @@ class Dataset:
 
     @cached_property
     def info(self) -> Mapping[str, SeriesInfo]:
+        """Each series' frequency, transformation, publication lag, group and aggregation."""
         return MappingProxyType({name: self._members[name].info for name in self.names})
 
     @property
@@ -156,6 +167,7 @@ class Dataset:
 
     @property
     def conditions(self) -> Mapping[tuple[str, pd.Period], float]:
+        """The values given to `assuming`, by series and period."""
         return MappingProxyType(self._conditions)
 
     @property
@@ -165,18 +177,9 @@ class Dataset:
 
     @cached_property
     def _frame(self) -> pd.DataFrame:
-        columns = [self._by_month(name) for name in self.names]
-        seen = [(first, first + len(values)) for first, values in columns if len(values)]
-        start = self._default_start(columns) if self._start is None else self._start
-        end = max([start, *(stop for _, stop in seen)])
-        if self._window is not None:
-            start = max(start, end - self._window)
-        table = np.full((len(columns), end - start), np.nan)
-        for row, (first, values) in zip(table, columns, strict=True):
-            kept = values[max(start - first, 0) :]
-            row[max(first - start, 0) :][: len(kept)] = kept
-        months = period_index(np.arange(start, end), "M")
-        return pd.DataFrame(table.T, index=months, columns=list(self.names), copy=False)
+        columns = {name: self._by_month(name) for name in self.names}
+        start = default_start(columns, self._members, self._day) if self._start is None else self._start
+        return by_month(columns, start, self._window)
 
     def _by_month(self, name: str) -> tuple[int, Floats]:
         if self._replaced is not None:
@@ -198,16 +201,6 @@ class Dataset:
                 if self._frame[name].get(month) == estimate.value:
                     found[name] = estimate
         return MappingProxyType(found)
-
-    def _default_start(self, columns: list[tuple[int, Floats]]) -> int:
-        """The first month with a monthly value, but none from before the target begins."""
-        firsts = {n: first for n, (first, v) in zip(self.names, columns, strict=True) if len(v)}
-        monthly = [firsts[name] for name in self.monthly if name in firsts]
-        others = [first - MONTHS_IN[self._members[name].frequency] + 1 for name, first in firsts.items()]
-        start = min(monthly or others or [int(month_of(self._day))])
-        if self._target in firsts:
-            start = max(start, self.calendar.months * self._members[self.target].history.vintage()[0])
-        return start
 
     def levels(self, name: str, prepared: bool | None = None) -> pd.Series:
         """The values before transformation, by month, quarter or year, over their deflator if any.
@@ -293,6 +286,7 @@ class Dataset:
         return replace(self, _window=int(months))
 
     def with_core(self, names: Iterable[str]) -> Dataset:
+        """The same data with these core series, which enter every model that `dma` averages."""
         core = self._known(names)
         members = {name: replace(m, core=name in core) for name, m in self._members.items()}
         return replace(self, _members=members)
@@ -323,7 +317,11 @@ class Dataset:
         return replace(self, _replaced=frame.reindex(index=months, columns=list(self.names)).copy())
 
     def assuming(self, values: Mapping[tuple[str, Any], float]) -> Dataset:
-        """Add assumed values, in transformed units, for periods that are not yet published."""
+        """Add assumed values for periods that are not yet published, to forecast a scenario.
+
+        Args:
+            values: in transformed units, by series and period: `{("INDPRO", "2026-09"): -0.5}`.
+        """
         conditions = dict(self._conditions)
         for (name, when), value in values.items():
             if not math.isfinite(value):
@@ -337,7 +335,12 @@ class Dataset:
         return open_period(name, frequency, when, newest if len(values) else None, self._day)
 
     def outcomes(self, name: str, release: str | int = "first") -> pd.Series:
-        """The target's periods in transformed units by release: "first", "second", n, "latest" or "+8q"."""
+        """A series in transformed units, by the target's periods, each as one release gave it.
+
+        Args:
+            name: the series.
+            release: "first", "second", a number, "latest", or "+8q" for the vintage eight quarters later.
+        """
         calendar = self._outcome_calendar
         found = releases.outcomes(self._member(name), release, self._day, calendar)
         return pd.Series(list(found.values()), calendar.index(list(found)), float, name)
@@ -362,24 +365,13 @@ class Dataset:
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two datasets that know the same, whatever their dates."""
-        frame = self._frame
-        header = self._target, tuple(self.info.items()), [str(month) for month in frame.index[:1]]
-        # Weeks and days come only where there are any. They also settle the estimates' standard errors.
-        dated = [part for m in self._members.values() if m.dated for part in m.dated.history.observations()]
-        return digest(header, _canonical(frame.to_numpy(float)), *dated)
+        return fingerprints.of_the_day(self._frame, self._members, self._target)
 
     @cached_property
     def history_fingerprint(self) -> str:
         """Equal for two datasets that know the same on every date."""
-        members = [self._members[name] for name in self.names]
-        header = self.fingerprint, self._start, self._window, [m.codes for m in members]
-        # Only where there are any, so that the fingerprints in stored backtests stay valid.
-        steps = [
-            (name, m.stated.steps) for name, m in zip(self.names, members, strict=True) if m.stated.steps
-        ]
-        extras = [extra for extra in (steps, list(self.components.items())) if extra]
-        histories = [m.history for m in members] + [m.dated.history for m in members if m.dated]
-        return digest(header, *extras, *(_canonical(array) for own in histories for array in own.arrays()))
+        span = self._start, self._window
+        return fingerprints.of_all_days(self.fingerprint, span, self._members, self.components)
 
     def _member(self, name: str) -> Member:
         if name not in self._members:
@@ -391,8 +383,3 @@ class Dataset:
         for name in listed:
             self._member(name)
         return set(listed)
-
-
-def _canonical(array: np.ndarray) -> np.ndarray:
-    """NaNs differ in their bits, depending on how they arose."""
-    return np.where(np.isnan(array), np.nan, array) if array.dtype.kind == "f" else array

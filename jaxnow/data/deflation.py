@@ -12,6 +12,7 @@ from jaxnow.data.forms import GROWTH_RATES, restate
 from jaxnow.data.history import History, spread
 from jaxnow.data.resample import aggregate
 from jaxnow.data.series import Member
+from jaxnow.data.transforms import choose_target_transform
 from jaxnow.errors import DataError
 
 
@@ -22,6 +23,13 @@ def deflated(name: str, nominal: Member, deflator: str, prices: Member) -> Membe
             f"{name} is {FREQUENCY_NAMES[nominal.frequency]} and its deflator {deflator} is "
             f"{FREQUENCY_NAMES[prices.frequency]}. A deflator must be at least as frequent as its series."
         )
+    if not prices.stated.form and prices.reading.form == "level" and len(prices.history):
+        index = prices.restated()[1]
+        if choose_target_transform(index, prices.per_year) == "level":
+            raise DataError(
+                f"The deflator of {name}, {deflator}, looks like a rate and not a price index. Give it "
+                'form = "growth" or "yoy" if it is inflation in percent, or form = "level" if it is an index.'
+            )
     history = History.from_vintages(_real_vintages(nominal, prices))
     if len(nominal.history) and not len(history):
         raise DataError(f"{name} and its deflator {deflator} have no period in common.")

@@ -104,9 +104,15 @@ def doubts(member: Member) -> Iterator[str]:
     first, values = member.history.vintage()
     if member.seasonal and len(values) and not can_adjust(member.restated()[1], member.per_year):
         yield f"too short for seasonal adjustment, which needs {LEAST_YEARS} years, so models leave it out."
-    if not member.is_target or member.stated.form or member.deflator or member.reading.restates:
+    if not member.is_target or member.stated.form:
         return
-    if member.transform not in LOGARITHMIC | RATIOS:
+    if member.target_form and (apparent := member.apparent_form()) != member.target_form:
+        yield (
+            f"taken for {FORMS[member.target_form]} because of values published later; those known on this "
+            f"date look like {FORMS[apparent]}. `form` in a spec settles it."
+        )
+        return
+    if member.reading.restates or member.transform not in LOGARITHMIC | RATIOS:
         return
     seen = values[~np.isnan(values)]
     form = (

@@ -39,19 +39,29 @@ def load(
     calendar: str | os.PathLike[str] | pd.DataFrame | None = None,
     business_days: bool | str | Sequence[Any] | None = None,
 ) -> Dataset:
-    """Read a spec, or data files, folders, archives and tables in memory; with none, the US sample.
+    """Read data of any mix of frequencies, with their vintages.
 
-    In memory, a source is a pandas DataFrame or Series, an xarray Dataset or DataArray, an Arrow or
-    Polars frame (anything with `__arrow_c_stream__`), or a dict from names to series of any frequencies.
+    Args:
+        *sources: a spec; data files, folders and archives; or tables in memory: a pandas DataFrame or
+            Series, an xarray Dataset or DataArray, an Arrow or Polars frame, or a dict from names to
+            series. With none, the US sample.
+        target: the series to nowcast. By default the only quarterly one, or the one named like GDP.
+        series: the names to keep, or a mapping like a spec's `[series]` table.
+        start: the first month of the sample, after transformation.
+        transform: the transformation of series to which the spec gives none.
+        lag_days: likewise, the days from the end of a period to its publication.
+        date_order: "dmy" or "mdy", where a file leaves it open.
+        decimal: "." or ",", likewise.
+        encoding: the text encoding of the files.
+        fiscal_year_start: the month in which the sources' years begin.
+        fiscal_year_named_by: "start" or "end": whether FY2020 begins or ends in 2020.
+        unfinished_months: if False, a weekly or daily series counts only in its complete months.
+        calendar: a file or frame of publication dates, with the columns series, period and date.
+        business_days: True, "US", "TARGET" or a list of holidays, to move replayed publication dates
+            off weekends and holidays.
 
-    `series` is a list of the names to keep, or a mapping like a spec's `[series]` table. `transform`
-    and `lag_days` are defaults for series that have none. `date_order` ("dmy" or "mdy"), `decimal`
-    and `encoding` settle what a file leaves ambiguous. `fiscal_year_start` is the month in which the
-    sources' years begin, and `fiscal_year_named_by` says whether FY2020 "start"s or "end"s in 2020.
-
-    With `unfinished_months=False`, a weekly or daily series counts only in its complete months. `calendar`
-    is a file or a frame of publication dates, with the columns series, period and date. `business_days`
-    (True, "US", "TARGET" or a list of holidays) moves replayed dates off weekends and holidays.
+    Returns:
+        The data as of their latest publication. `as_of` rewinds them, and `notes` says what was assumed.
     """
     options = ReadOptions(date_order, decimal, encoding, None, fiscal_year_start, fiscal_year_named_by)
     spec = _spec_of(sources or (SAMPLE,), options, target)

@@ -11,7 +11,7 @@ import numpy as np
 from jaxnow.data.calendar import MONTHS_IN, QUARTERLY, Floats, Ints, closing_day, last_day
 from jaxnow.data.forms import GROWTH_RATES, Interpretation, Stated, restate
 from jaxnow.data.history import NOTHING, History
-from jaxnow.data.recognition import interpret
+from jaxnow.data.recognition import form_of_target, interpret
 from jaxnow.data.schedule import ReleaseSchedule
 from jaxnow.data.seasonal.adjustment import Adjusted, adjust
 from jaxnow.data.seasonal.detection import is_seasonal
@@ -54,7 +54,16 @@ Catalog = dict[str, RawSeries]
 
 @dataclass(frozen=True)
 class SeriesInfo:
-    """How a series enters a model."""
+    """How a series enters a model.
+
+    Attributes:
+        frequency: "M", "Q" or "A".
+        transform: its transformation, such as "dlog".
+        lag_days: days from the end of a period to its publication.
+        core: whether it is in every model that `dma` averages.
+        group: a label for news, charts and factor blocks.
+        aggregation: how months make up a period: "growth" (Mariano and Murasawa 2003) or "mean".
+    """
 
     frequency: str
     transform: str
@@ -106,7 +115,8 @@ class Member:
     headings: tuple[str, ...] = ("",)
     """Its name, then its name and title in the file, which can hint at its form."""
     target_form: str | None = None
-    """A target's form as recognised in loading. It fixes the units, so it does not rewind."""
+    """A target's form as recognised in loading. It fixes the units, so it does not rewind; a date whose
+    own values suggest another gets a warning."""
     schedule: ReleaseSchedule = field(default_factory=ReleaseSchedule)
 
     def until(self, day: int) -> Member:
@@ -146,6 +156,14 @@ class Member:
     @property
     def heading(self) -> str:
         return " ".join(self.headings)
+
+    def apparent_form(self) -> str:
+        """The form of a target, judged by the values that it has on this date."""
+        if self.stated.cumulative:
+            return "level"
+        first, values = self._latest
+        values = values * (self.stated.scale or 1)
+        return form_of_target(first, values, self.per_year, self.stated_transform, self.heading)
 
     @property
     def stated_transform(self) -> str | None:

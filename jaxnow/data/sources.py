@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxnow.cache import Arrays, cached_arrays
+from jaxnow.cache import Arrays, cached_arrays, content_key
 from jaxnow.data.history import NOTHING, History
 from jaxnow.data.options import ReadOptions
 from jaxnow.data.readers import containers, limits
@@ -24,7 +24,6 @@ from jaxnow.data.readers.publishers import split_date
 from jaxnow.data.series import Catalog, RawSeries
 from jaxnow.data.spec import Source
 from jaxnow.errors import DataError
-from jaxnow.files import code_version, digest
 from jaxnow.progress import progress
 
 # Smaller files are read about as fast as their cache entry would be.
@@ -93,7 +92,7 @@ def _read(source: Source) -> Contents:
     if size < _BYTES_WORTH_CACHING or not regular:
         return _read_files(source.label, files, source.options)
     contents = [(name, in_folder, _file_digest(file)) for file, name, in_folder in files]
-    key = digest("source", code_version(*_READING_CODE), source.options, contents)
+    key = content_key("source", source.options, contents, modules=_READING_CODE)
     return _unpack(cached_arrays(key, lambda: _pack(_read_files(source.label, files, source.options))))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.analysis.news import News, news
-from jaxnow.config import DEFAULT_MODEL, current
+from jaxnow.config import DEFAULT_MODEL, DESK_HISTORY_DAY, current
 from jaxnow.core.model import Model
 from jaxnow.core.track_record import TrackedModel
 from jaxnow.data import Dataset, load
@@ -30,8 +30,6 @@ from jaxnow.report.wording import Wording
 from jaxnow.report.writing import PAGE, write_report
 from jaxnow.results.result import Result
 from jaxnow.results.summary import jsonable
-
-HISTORY_DAY = 15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +85,9 @@ def update(
         as_of: nowcast this date from the data at hand, without a download.
         quarters: the periods of track record in the report, or 0.
         seed: for the models that name none.
+
+    Returns:
+        The nowcast, its news since the date before, and what was downloaded, recorded and written.
     """
     path = SAMPLE if spec is None else Path(os.path.expanduser(spec))
     if path.suffix.lower() != ".toml":
@@ -121,7 +122,7 @@ def _with_fixed_day(text: str, seed: int | None) -> tuple[str, Model]:
     model, extra = parse_model(text, seed), []
     tracked = isinstance(model, TrackedModel) and getattr(model, "history", None) != 0
     if tracked and "history_day" not in model.given_options:
-        extra.append(f"history_day={HISTORY_DAY}")
+        extra.append(f"history_day={DESK_HISTORY_DAY}")
     if model.seed != parse_model(text).seed:
         extra.append(f"seed={seed}")
     name, _, options = text.strip().partition(":")

@@ -12,12 +12,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import filelock
 import pandas as pd
 
 from jaxnow.analysis.news import News
 from jaxnow.errors import DataError, OptionError
-from jaxnow.files import inert_text, write_text
+from jaxnow.files import inert_text, locked, write_text
 from jaxnow.report.published import Published
 from jaxnow.report.writing import TABLES
 from jaxnow.results.result import Result
@@ -50,20 +49,11 @@ class NowcastRecord:
     def claimed(cls, folder: Path) -> Iterator["NowcastRecord"]:
         """A second run waits its turn. The lock ends with the block, or with the process."""
         cls(folder)  # a folder that is refused does not even get a lock file
-        lock = filelock.FileLock(folder / ".lock")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            lock.acquire(_LONGEST_WAIT_SECONDS, poll_interval=0.2)
-        except filelock.Timeout:
-            raise OptionError(f"Another update has been running in {folder} for hours. End it.") from None
-        except OSError as error:
-            raise OptionError(f"Cannot write to {folder}: {error.strerror}.") from None
-        try:
+        busy = f"Another update has been running in {folder} for hours. End it."
+        with locked(folder, _LONGEST_WAIT_SECONDS, busy):
             for partial in (*folder.glob(".partial-*"), *folder.glob(f"{TABLES}/.partial-*")):
                 partial.unlink(missing_ok=True)
             yield cls(folder)
-        finally:
-            lock.release()
 
     def require_subject(self, target: str, transform: str, frequency: str) -> None:
         """One folder follows one series, in one unit."""

@@ -113,7 +113,7 @@ def _score_table(backtest: Backtest, scores: pd.DataFrame, caption: str, folded:
     numbers = numbers.loc[cells.index].reset_index(drop=True)
     p_values = numbers["p_confidence_set"]
     if p_values.notna().any() and numbers["model"].nunique() > 1:
-        cells["In best set"] = np.where(p_values <= 1 - _CONFIDENCE, "no", "yes")
+        cells["In best set"] = np.select([p_values.isna(), p_values <= 1 - _CONFIDENCE], ["", "no"], "yes")
     groups = numbers.groupby([key for key in ("horizon", "day") if key in numbers])
     several = numbers["model"].nunique() > 1
     return Table(
@@ -173,7 +173,7 @@ def _add_tests(report: Report, backtest: Backtest, slot: Slot) -> None:
     cells = tests.reset_index()
     cells = cells[[name for name in _TEST_HEADINGS if name in cells]].dropna(axis=1, how="all")
     report.add(
-        "Tests of the record",
+        "Tests of the track record",
         "The figures are p-values. A small one says, in the order of the columns, that the forecasts are "
         "biased; that they are not efficient (Mincer-Zarnowitz); that they get the direction of change right "
         "more often than chance would; and that the 90% band is too narrow or too wide."

@@ -34,14 +34,19 @@ def write_report(
 ) -> Path:
     """Write `report.html`, `report.xlsx` and CSV files about a result or a backtest.
 
-    Returns the page's path. For a result, each further argument adds to the report:
+    For a result, each keyword adds a part to the report.
 
     Args:
+        subject: what the report is about.
+        folder: where to write. An earlier report there is replaced.
         data: the indicators' heat map, their availability, and the forecasts of `mean` and `ar`.
         news: from `jaxnow.news`, for the waterfall.
         backtest: the track record.
         rivals: results of other models, to compare with.
         published: the record of `update`, for the path of the nowcast through the period.
+
+    Returns:
+        The path of the page.
     """
     # Late, so that a plot alone does not load the template engine and the backtest.
     from jaxnow.analysis.backtest import Backtest

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from jaxnow.errors import ModelError
 from jaxnow.kernels import scores
 from jaxnow.results.large_mixtures import half_mean_difference, newton_quantiles
 
@@ -18,31 +19,40 @@ _CLOSED_FORM_COMPONENTS = 300
 
 
 class Distribution(ABC):
-    """Methods that take a number also take an array, and return the same shape."""
+    """The predictive distribution of one series in one period.
+
+    Methods that take a number also take an array, and return the same shape.
+    """
 
     @property
     @abstractmethod
-    def mean(self) -> float: ...
+    def mean(self) -> float:
+        """The point forecast."""
 
     @property
     @abstractmethod
-    def sd(self) -> float: ...
+    def sd(self) -> float:
+        """The standard deviation."""
 
     @abstractmethod
-    def cdf(self, value: ArrayLike) -> Any: ...
+    def cdf(self, value: ArrayLike) -> Any:
+        """F(value) = P(X ≤ value). At the outcome, the probability integral transform (PIT)."""
 
     @abstractmethod
-    def quantile(self, probability: ArrayLike) -> Any: ...
+    def quantile(self, probability: ArrayLike) -> Any:
+        """The inverse of `cdf`."""
 
     @abstractmethod
-    def log_density(self, value: ArrayLike) -> Any: ...
+    def log_density(self, value: ArrayLike) -> Any:
+        """The log of the density. At the outcome, minus the log score."""
 
     @abstractmethod
     def crps(self, outcome: float) -> float:
-        """The continuous ranked probability score; lower is better."""
+        """The continuous ranked probability score, ∫ (F(x) - 1[x ≥ outcome])² dx. Lower is better."""
 
     @abstractmethod
-    def sample(self, size: int, seed: int = 0) -> np.ndarray: ...
+    def sample(self, size: int, seed: int = 0) -> np.ndarray:
+        """`size` independent draws, the same for the same `seed`."""
 
     @abstractmethod
     def to_arrays(self) -> Arrays:
@@ -91,12 +101,20 @@ class _Blend(Distribution):
 
 
 class NormalMixture(_Blend):
-    """A weighted mixture of normals. A standard deviation of zero is a point mass."""
+    """A mixture of normals, Σᵢ wᵢ N(μᵢ, σᵢ²).
+
+    Args:
+        means: μ, one for each component.
+        sds: σ, one for each or one for all. Zero is a point mass.
+        weights: w, scaled to add up to 1. By default equal.
+    """
 
     def __init__(self, means: ArrayLike, sds: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.means = np.array(means, float, ndmin=1)
         self.sds = np.broadcast_to(np.asarray(sds, float), self.means.shape)
         self.weights = _normalised(weights, len(self.means))
+        if (self.sds < 0).any():
+            raise ModelError(f"A standard deviation cannot be negative, and one is {self.sds.min():g}.")
 
     @cached_property
     def _scales(self) -> np.ndarray:
@@ -145,7 +163,11 @@ class NormalMixture(_Blend):
 
 
 class Draws(Distribution):
-    """Equally weighted draws, in the order drawn."""
+    """The distribution of equally weighted draws. Its density is a kernel estimate (Botev et al. 2010).
+
+    Args:
+        values: the draws, which keep their order.
+    """
 
     def __init__(self, values: ArrayLike) -> None:
         self.values = np.array(values, float).ravel()
@@ -214,6 +236,7 @@ class Mixture(_Blend):
 
 
 def normal(mean: float, sd: float) -> NormalMixture:
+    """A normal distribution, as a mixture of one."""
     return NormalMixture([mean], [sd])
 
 
@@ -264,5 +287,7 @@ def from_arrays(arrays: Arrays) -> Distribution:
 
 def _normalised(weights: ArrayLike | None, count: int) -> np.ndarray:
     shares = np.full(count, 1 / count) if weights is None else np.array(weights, float, ndmin=1)
+    if shares.shape != (count,):
+        raise ModelError(f"There are {shares.size} weights for {count} components.")
     # Weights that already add up stay as they are, so that a saved result reloads to the last bit.
     return shares if abs(shares.sum() - 1) < 1e-12 else shares / shares.sum()

@@ -10,6 +10,7 @@ from jaxnow.results.distributions import Distribution
 
 Predictive = Mapping[pd.Period, Distribution]
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+QUANTILE_COLUMNS = {f"q{round(100 * level):02d}": level for level in QUANTILES}
 
 
 class Variable(NamedTuple):
@@ -21,5 +22,6 @@ class Variable(NamedTuple):
 
 def forecast_table(predictive: Predictive) -> pd.DataFrame:
     rows = [[part.mean, part.sd, *part.quantile(QUANTILES)] for part in predictive.values()]
-    columns = ["mean", "sd", *(f"q{round(100 * level):02d}" for level in QUANTILES)]
-    return pd.DataFrame(rows, pd.PeriodIndex(list(predictive), name="period"), columns)
+    return pd.DataFrame(
+        rows, pd.PeriodIndex(list(predictive), name="period"), ["mean", "sd", *QUANTILE_COLUMNS]
+    )

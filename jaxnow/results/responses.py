@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxnow.data.calendar import Calendar
 from jaxnow.errors import OptionError, nearest
+from jaxnow.results.parts import QUANTILE_COLUMNS, QUANTILES
 
 RESPONSE_DRAWS = 500
 """About so many draws give steady 90% bands, and keep a saved result small."""
@@ -45,13 +46,12 @@ class ResponseDraws:
 
     def table(
         self,
-        levels: Sequence[float],
         horizon: int | None,
         shocks: str | Iterable[str] | None,
         series: str | Iterable[str] | None,
         cumulative: bool,
     ) -> pd.DataFrame:
-        """What `Result.impulse_responses` returns, with a column for each quantile in `levels`."""
+        """What `Result.impulse_responses` returns."""
         # Reading a result needs no JAX.
         from jaxnow.kernels.responses import impulse_responses
         from jaxnow.runtime import session
@@ -68,7 +68,7 @@ class ResponseDraws:
             impact = self.impact[..., [shock]].astype(float)
             paths = np.asarray(impulse_responses(coefficients, impact, int(horizon), loadings))[..., 0].mT
             paths = paths.cumsum(-1) if cumulative else paths
-            return np.stack([paths.mean(0), paths.std(0), *np.quantile(paths, levels, axis=0)], -1)
+            return np.stack([paths.mean(0), paths.std(0), *np.quantile(paths, QUANTILES, axis=0)], -1)
 
         with session():
             values = np.stack([summary(shock) for shock in columns])
@@ -76,7 +76,7 @@ class ResponseDraws:
         table = pd.DataFrame(
             values.reshape(-1, values.shape[-1]),
             pd.MultiIndex.from_product(labels, names=["shock", "series", "horizon"]),
-            ["mean", "sd", *(f"q{round(100 * level):02d}" for level in levels)],
+            ["mean", "sd", *QUANTILE_COLUMNS],
         )
         table.attrs = {"identification": self.identification, "bands": self.bands, "horizon": calendar.noun}
         return table

@@ -38,6 +38,7 @@ class Estimate:
         tables: paths, weights and the like.
         posterior, coords: draws of a sampled model, and the labels of their dimensions.
         state: what a warm start at the next date needs.
+        notes: what the model assumed or left out.
         responses: the draws from which `Result.impulse_responses` is made.
     """
 
@@ -59,6 +60,8 @@ class Result(Estimate):
 
     Attributes:
         model: the model's name and options.
+        target: the name of the series that is forecast.
+        as_of: the date of the data.
         history: the target's published periods.
         transform: the target's transformation, which gives the units.
         label: what every output must say about the data, such as that they are a sample.
@@ -106,6 +109,7 @@ class Result(Estimate):
         return max(self.calendar.containing(self.as_of), min(self.predictive))
 
     def kind(self, period: pd.Period) -> str:
+        """ "backcast", "nowcast" or "forecast": whether `period` is before, at or after the as-of date."""
         today = self.calendar.containing(self.as_of)
         return "backcast" if period < today else "nowcast" if period == today else "forecast"
 
@@ -114,7 +118,13 @@ class Result(Estimate):
         return Summary(self)
 
     def growth(self) -> pd.DataFrame:
-        """Annualised, year-on-year and calendar-year growth, with the probability of a contraction."""
+        """Annualised, year-on-year and calendar-year growth, for a target in growth on the period.
+
+        The periods are joined by a Gaussian copula with the target's own autocorrelation.
+
+        Returns:
+            A row for each measure and period: `mean`, `q05` and `q95` in percent, and `p_contraction`.
+        """
         if not is_growth(self.transform):
             raise OptionError(
                 f"{self.target} is not in growth rates; its transformation must be dlog or pct."
@@ -159,7 +169,7 @@ class Result(Estimate):
                 f"This result of {self.model} has no impulse responses. The VARs and the factor models "
                 "(dfm, two-step-dfm, tvp-dfm and sparse) give them."
             )
-        return self.responses.table(QUANTILES, horizon, shocks, series, cumulative)
+        return self.responses.table(horizon, shocks, series, cumulative)
 
     def showing(self, name: str, table: pd.DataFrame) -> "Result":
         """This result with one more table, which its summary, JSON and report show."""
@@ -177,7 +187,7 @@ class Result(Estimate):
 
     def save(self, folder: StrPath) -> Path:
         """Write the result to `folder`, from where `load_result` reads it."""
-        return storage.save(self, Path(folder))
+        return storage.save(self, Path(folder).expanduser())
 
     def to_arviz(self) -> Any:
         """The draws of a sampled model, as ArviZ's `InferenceData` (0.x) or a `DataTree` (1.x)."""
@@ -186,4 +196,4 @@ class Result(Estimate):
 
 def load_result(folder: StrPath) -> Result:
     """Read what `Result.save` or `--out` wrote."""
-    return Result(**storage.read_fields(Path(folder)))
+    return Result(**storage.read_fields(Path(folder).expanduser()))

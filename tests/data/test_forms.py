@@ -302,3 +302,23 @@ def test_the_cases_give_the_figures_of_their_clean_twins():
     assert unnamed.info["gdp"].transform == "level"
     new_york = jn.load(*sorted((CASES / "new-york-ch1").glob("*.csv")))
     np.testing.assert_allclose(new_york.frame.shops.dropna(), clean.levels("shops").diff(12).dropna())
+
+
+def test_a_form_that_only_later_values_show_is_named():
+    periods = pd.period_range(end="2019Q3", periods=55, freq="Q")
+    rate = np.r_[np.linspace(2, 3, 12)[::-1], np.random.default_rng(0).uniform(0.5, 3, 43)].round(1)
+    levels = np.r_[rate[:20], np.linspace(30, 90, 35)]
+    data = load(MONTHLY, pd.Series(levels, periods, name="gdp"))
+    assert "published later" not in said(data)
+    assert "taken for levels because of values published later" in said(data.as_of("2010-06"))
+    stated = load(MONTHLY, pd.Series(levels, periods, name="gdp"), gdp={"form": "level"})
+    assert "published later" not in said(stated.as_of("2010-06"))
+
+
+def test_inflation_is_no_deflator_until_its_form_is_stated():
+    monthly = MONTHLY.assign(prices=forms.growth(MONTHLY.shops))
+    with pytest.raises(jn.DataError, match="prices, looks like a rate"):
+        load(monthly, GDP, mills={"deflator": "prices"})
+    data = load(monthly, GDP, mills={"deflator": "prices"}, prices={"form": "growth"})
+    real = 100 * np.log(MONTHLY.mills / MONTHLY.shops).diff()
+    np.testing.assert_allclose(data.frame["mills"][-50:], real[-50:], atol=1e-9)

@@ -114,3 +114,10 @@ def test_mixtures_match_numerical_integration(components):
 def test_averaged_quantiles_of_normals_are_normal():
     pooled = average_quantiles([jn.normal(0, 1), jn.normal(2, 3)], [0.75, 0.25])
     np.testing.assert_allclose(pooled.quantile([0.1, 0.8]), stats.norm(0.5, 1.5).ppf([0.1, 0.8]), atol=3e-3)
+
+
+def test_a_mixture_that_cannot_be_is_refused():
+    with pytest.raises(jn.ModelError, match="cannot be negative"):
+        jn.normal(0, -1)
+    with pytest.raises(jn.ModelError, match="3 weights for 2 components"):
+        jn.NormalMixture([0, 1], 1, [1, 1, 1])

@@ -35,6 +35,14 @@ class Backtest:
     (by default the target), and the first and last period, `start` and `end`. At each horizon they
     use only the periods that all the chosen models forecast; `lost_periods` names the others. A model's
     members and variants do not shrink that sample.
+
+    Attributes:
+        forecasts: a row for each model, series, origin and period, with the mean, sd, quantiles,
+            outcome (`actual`), `crps`, `log_score` and `pit`.
+        failures: the model, origin and error of each fit that failed.
+        settings: the arguments that the run was made with.
+        notes: what was assumed or left out.
+        warnings: faults in the data, and implausible forecasts.
     """
 
     forecasts: pd.DataFrame
@@ -46,6 +54,7 @@ class Backtest:
     _benchmark: str | None = None
     warnings: tuple[str, ...] = ()
     titles: dict[str, str] = dataclasses.field(default_factory=dict)
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         # Whichever models and periods a backtest is cut to, its notes name what their scores leave out.
@@ -69,7 +78,7 @@ class Backtest:
 
     @property
     def units(self) -> str:
-        return units(self.settings["transform"], self.calendar)
+        return self.unit or units(self.settings["transform"], self.calendar)
 
     @functools.cached_property
     def models(self) -> tuple[str, ...]:
@@ -198,14 +207,35 @@ class Backtest:
     def compare(
         self, model: str, rival: str, score: str = "rmse", *, lags: int | None = None, **filters: Any
     ) -> pd.DataFrame:
-        """The Diebold-Mariano test by horizon. A negative statistic favours `model`."""
+        """The Diebold-Mariano test, with the small-sample correction of Harvey, Leybourne and Newbold.
+
+        Args:
+            model: the first forecaster. A negative statistic favours it.
+            rival: the second.
+            score: "rmse" (squared errors), "mae", "crps", "log_score", or a quantile score such as "qs05".
+            lags: of the Newey-West errors. By default the cube root of the sample size, or the
+                forecasts' overlap if that is longer.
+
+        Returns:
+            By horizon: `n`, the mean `difference` in loss, the `statistic`, the two-sided `p_value` and
+            the one-sided `p_better`.
+        """
         rows = self.select(models=[model, rival], **filters)
         return score_tables.comparison_table(rows, model, rival, score, lags)
 
     def confidence_set(
         self, score: str = "rmse", level: float = 0.9, *, seed: int = 0, **filters: Any
     ) -> pd.DataFrame:
-        """By horizon, the set of models that holds the best one with confidence `level`."""
+        """The model confidence set of Hansen, Lunde and Nason (2011), at each horizon.
+
+        Args:
+            score: the loss, as in `compare`.
+            level: the confidence with which the set holds the best model.
+            seed: of the block bootstrap.
+
+        Returns:
+            By model and horizon: `n`, the score, the `p_value` and `in_set`.
+        """
         return score_tables.confidence_table(self.select(**filters), score, level, seed)
 
     def with_outside(self, source: StrPath | pd.DataFrame, cutoff: str = "origin") -> "Backtest":
@@ -246,6 +276,7 @@ class Backtest:
         return {made.origin: made.tables[name] for made in results if name in made.tables}
 
     def table_names(self, model: str) -> list[str]:
+        """The names that `tables` takes for this model."""
         results = self._folder.results(self._fitted(model))
         return sorted({name for made in results for name in made.table_names})
 

@@ -11,13 +11,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
-import filelock
 import pandas as pd
 
 from jaxnow.analysis.backtest.origin_results import OriginResult, read_origin_result, write_origin_result
 from jaxnow.core.identity import READING
 from jaxnow.errors import DataError, OptionError
-from jaxnow.files import StrPath, digest, write_text
+from jaxnow.files import StrPath, digest, locked, write_text
 
 FORMAT = 1
 MANIFEST = "backtest.json"
@@ -80,22 +79,10 @@ class Folder:
     def claimed(self, wanted: dict[str, Any]) -> Iterator[dict[str, Any] | None]:
         """Keep other runs out for as long as the block, or this process, lasts. Yields `earlier_run`."""
         self.earlier_run(wanted)  # a folder that is refused does not even get a lock file
-        lock = filelock.FileLock(self.path / ".lock")
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire(timeout=0)
-        except filelock.Timeout:
-            raise OptionError(
-                f"A backtest is running in {self.path}. Wait, or choose another folder."
-            ) from None
-        except OSError as error:
-            raise OptionError(f"Cannot write to {self.path}: {error.strerror}.") from None
-        try:
+        with locked(self.path, 0, f"A backtest is running in {self.path}. Wait, or choose another folder."):
             earlier = self.earlier_run(wanted)
             self._tidy()
             yield earlier
-        finally:
-            lock.release()
 
     def copy_to(self, path: StrPath) -> "Folder":
         home, manifest = Folder(path), self.manifest()

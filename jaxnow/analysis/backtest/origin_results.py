@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxnow.analysis.score_tables import QUANTILES
 from jaxnow.files import atomic_path
 from jaxnow.results.distributions import Distribution, from_arrays, prefixed, unprefixed
+from jaxnow.results.parts import QUANTILE_COLUMNS
 
 Row = dict[str, Any]
 Outcome = Callable[[str, str], float]  # of a series in a period; NaN if not yet published
@@ -52,8 +52,12 @@ class OriginResult:
 
 
 def summary(distribution: Distribution) -> Row:
-    quantiles = distribution.quantile(list(QUANTILES.values())).tolist()
-    return {"mean": distribution.mean, "sd": distribution.sd, **dict(zip(QUANTILES, quantiles, strict=True))}
+    quantiles = distribution.quantile(list(QUANTILE_COLUMNS.values())).tolist()
+    return {
+        "mean": distribution.mean,
+        "sd": distribution.sd,
+        **dict(zip(QUANTILE_COLUMNS, quantiles, strict=True)),
+    }
 
 
 def scores(distribution: Distribution | None, actual: float) -> Row:

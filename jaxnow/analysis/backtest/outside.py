@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from jaxnow.analysis.backtest.origin_results import scores, summary
-from jaxnow.data.calendar import QUARTERLY, Calendar
+from jaxnow.data.calendar import QUARTERLY, Calendar, day_number, timestamp
 from jaxnow.data.readers.text import decode
 from jaxnow.errors import DataError, OptionError, nearest
 from jaxnow.files import StrPath
@@ -92,11 +92,19 @@ def aligned(outside: pd.DataFrame, forecasts: pd.DataFrame, cutoff: str) -> pd.D
 
 
 def _date(cell: Any) -> pd.Timestamp:
-    return pd.to_datetime(str(cell).strip(), format="ISO8601").tz_localize(None).normalize()
+    """A month or a year counts from its last day, since the forecast may have been made as late as that."""
+    text = str(cell).strip()
+    if re.fullmatch(r"\d{4}([-/]\d\d?)?", text):
+        return timestamp(day_number(text))
+    return pd.to_datetime(text, format="ISO8601").tz_localize(None).normalize()
 
 
 def _period(cell: Any, calendar: Calendar) -> pd.Period:
-    return pd.Period(re.sub(r"[\s:]+(?=[Qq])", "", str(cell).strip()), calendar.code)
+    """The period in which the cell lies. A forecast of a whole year is not one of its first quarter."""
+    written = pd.Period(re.sub(r"[\s:]+(?=[Qq])", "", str(cell).strip()))
+    if written.asfreq(calendar.code, "start") != (period := written.asfreq(calendar.code, "end")):
+        raise ValueError(cell)
+    return period
 
 
 def _number(cell: Any) -> float:
@@ -113,6 +121,6 @@ def _parsed(cells: pd.Series, parse: Any, expected: str, name: str) -> pd.Series
             if pd.isna(cell):
                 raise ValueError
             values[cell] = parse(cell)
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, AttributeError):
             raise DataError(f"{name}: {cells.name} must be {expected}, not {cell!r}.") from None
     return pd.Series([values[cell] for cell in cells])

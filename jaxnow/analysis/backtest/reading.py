@@ -8,8 +8,8 @@ import pandas as pd
 from jaxnow.analysis.backtest.folder import Folder
 from jaxnow.analysis.backtest.origin_results import Row
 from jaxnow.analysis.backtest.schedule import OriginSchedule, horizon_of
-from jaxnow.analysis.score_tables import QUANTILES
 from jaxnow.files import write_csv
+from jaxnow.results.parts import QUANTILE_COLUMNS
 
 COLUMNS = {
     "model": "str",
@@ -17,7 +17,7 @@ COLUMNS = {
     "origin": "datetime64[us]",
     "period": "object",
     "horizon": "int64",
-    **dict.fromkeys(("mean", "sd", *QUANTILES, "actual", "crps", "log_score", "pit"), "float64"),
+    **dict.fromkeys(("mean", "sd", *QUANTILE_COLUMNS, "actual", "crps", "log_score", "pit"), "float64"),
     "day": "int64",
 }
 _MOST_WARNINGS = 5
@@ -33,6 +33,7 @@ class BacktestTables(NamedTuple):
     label: str | None
     warnings: tuple[str, ...]
     titles: dict[str, str]
+    unit: str | None
 
 
 def read_tables(folder: Folder) -> BacktestTables:
@@ -67,9 +68,8 @@ def read_tables(folder: Folder) -> BacktestTables:
     notes += failure_notes(failed)
     warnings = _summarised(manifest.get("warnings", []), warned)
     forecasts = pd.concat(frames, ignore_index=True)
-    return BacktestTables(
-        forecasts, failed, settings, tuple(notes), manifest["label"], warnings, manifest.get("titles", {})
-    )
+    words = manifest.get("titles", {}), manifest.get("unit")
+    return BacktestTables(forecasts, failed, settings, tuple(notes), manifest["label"], warnings, *words)
 
 
 def _summarised(standing: list[str], warned: list[tuple[pd.Timestamp, str]]) -> tuple[str, ...]:

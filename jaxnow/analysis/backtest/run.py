@@ -22,7 +22,9 @@ from jaxnow.config import current
 from jaxnow.core.capabilities import FitsAhead
 from jaxnow.core.model import Model
 from jaxnow.data import Dataset, descriptions
+from jaxnow.data.calendar import day_number
 from jaxnow.data.checks import brief_warnings
+from jaxnow.data.series import Member
 from jaxnow.errors import DataError, OptionError
 from jaxnow.files import StrPath, digest
 from jaxnow.progress import progress
@@ -49,8 +51,11 @@ def backtest(
     """Forecast each period from `start` to `end` with the data known at the time.
 
     Args:
+        data: The data with their vintages, from `load`.
         models: Models, model strings such as "dma:models=256", or any objects with `fit(data)`.
             A dict gives them names of your own.
+        start: The first period to forecast, such as "2007Q1".
+        end: The last one.
         days: Days of the month on which forecasts are made; 31 is the last day of every month.
         horizons: Months from the origin's month to the period's last month.
         actual: The outcome: "first", "second", a number, "latest", or "+8q" for the vintage eight
@@ -59,6 +64,9 @@ def backtest(
         seed: The seed of the models given as strings.
         out: A folder in which each fit is kept at once. The same call resumes there, and a later
             `end` or a further model adds only the new fits.
+
+    Returns:
+        The forecasts with their outcomes and scores. A fit that fails does not raise: see its `failures`.
     """
     if not isinstance(data, Dataset):
         raise DataError(f"A backtest needs data from jaxnow.load, not a {type(data).__name__}.")
@@ -97,8 +105,12 @@ def backtest(
         "revised": not data.outcomes(data.target).equals(data.outcomes(data.target, "latest")),
         "label": data.label,
         "titles": {name: data.title(name) for name in data.names if data.title(name) != name},
+        "unit": data.unit(data.target),
         "notes": notes,
-        "warnings": brief_warnings(data, data.frame.dropna(axis=1, how="all").columns),
+        "warnings": [
+            *_unlike_outcomes(data, origins),
+            *brief_warnings(data, data.frame.dropna(axis=1, how="all").columns),
+        ],
     }
     _check_machines()
     folder = Folder(out)
@@ -128,6 +140,24 @@ def backtest(
     for note in failure_notes(finished.failures):
         warnings.warn(note, BacktestWarning, stacklevel=2)
     return Backtest(**finished._asdict(), _folder=folder)
+
+
+def _unlike_outcomes(data: Dataset, origins: list[pd.Timestamp]) -> Iterator[str]:
+    """What is recognised from the data can differ between a forecast's date and its outcome's."""
+
+    def taken(target: Member) -> dict[str, object]:
+        steps = {"seasonal": target.seasonal, "cumulative": target.reading.cumulative}
+        return {"transform": target.transform, **steps}
+
+    target = data.members[data.target]
+    latest, past = taken(target), {date: taken(target.until(day_number(date))) for date in origins}
+    for key, value in latest.items():
+        if dates := [date for date in origins if past[date][key] != value]:
+            yield (
+                f"{data.target}: the data known at {len(dates)} of {len(origins)} origins, from "
+                f"{dates[0]:%Y-%m-%d}, suggested another `{key}` than its outcomes have, so those forecasts "
+                f"are of another quantity. State `{key}` in a spec."
+            )
 
 
 def _check_machines() -> None:

@@ -23,10 +23,17 @@ _RECENT_VALUES = 120
 
 
 def upcoming(data: Dataset, model: Any, period: Any = None) -> pd.DataFrame:
-    """Each series' next release, by the size of its usual impact on the forecast of `period`.
+    """Rank each series' next release by its usual impact on a forecast.
 
-    `weight` is the effect of a unit surprise, given the releases due by the same day. `surprise` is a
-    robust standard deviation of the series' errors in an AR(2), and `impact` the size of their product.
+    Args:
+        data: the data of today.
+        model: a model, or its text such as "dfm:factors=2".
+        period: by default that of the data's date or, if it is published, the first open one.
+
+    Returns:
+        A row for each `series`, with the `period` and `date` of its release and its `expected` value.
+        `weight` is the effect of a unit surprise, given the releases due by the same day. `surprise` is a
+        robust standard deviation of the series' errors in an AR(2), and `impact` is |weight| × surprise.
     """
     model, period = chosen_model(model), chosen_period(data, period)
     data = reaching(data, period)
@@ -58,7 +65,8 @@ def _of_periods(yearly: OnTheYear, model: Any, period: pd.Period) -> pd.DataFram
     tables = [upcoming(yearly.data, model, own).set_index("series") for own in periods]
     table = tables[-1]
     # The first of them is missing from its own table: its release moves it one for one.
-    weights = sum(part["weight"].reindex(table.index, fill_value=1.0) for part in tables)
+    own = pd.Series(table.index == yearly.data.target, table.index, float)
+    weights = sum(part["weight"].reindex(table.index).fillna(own) for part in tables)
     table["weight"] = yearly.slope(yearly.known(period)) * weights
     table["impact"] = table["weight"].abs() * table["surprise"]
     return table.reset_index().sort_values("impact", ascending=False, kind="stable", ignore_index=True)

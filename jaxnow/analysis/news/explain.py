@@ -31,9 +31,21 @@ _POOLED_METHOD = (
 
 
 def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = None) -> News:
-    """Why the forecast of `period` changed.
+    """Why the forecast of a period changed between two dates.
 
-    `old` and `new` are each a date in `data` or a dataset; `new` is `data` itself by default.
+    In a model that is linear in its data, a release xⱼ has the impact bⱼ (xⱼ - E[xⱼ | old data]), with the
+    Kalman weights b at the old parameters (Bańbura and Modugno 2014). Any other model is fitted again
+    after each series' new figures.
+
+    Args:
+        data: the data with their vintages.
+        model: a model, or its text such as "dfm:factors=2".
+        old: the earlier date, or a dataset.
+        new: the later one. By default `data` itself.
+        period: by default that of the later date or, if it is published, the first open one.
+
+    Returns:
+        Both forecasts, and the impacts of releases, revisions, re-estimation and weights, which add up.
     """
     model = chosen_model(model)
     old, new = (
@@ -103,7 +115,7 @@ def _across_series(model: Model, matching: Matching, period: pd.Period) -> tuple
     if matching.under_old_names() is new:
         return _impacts(model, old, new, period)
     after, used = cached_predictive(model, new)[period].mean, model.prepare(new).names
-    pieces = refits.pieces(new, [name for name in matching.added if name in used], _MOST_ADDED_ALONE)
+    blocks = refits.blocks(new, [name for name in matching.added if name in used], _MOST_ADDED_ALONE)
     held = [name for name in matching.added if name not in used]
     try:
         before, reached, impacts = _impacts(model, old, matching.under_old_names(held), period)
@@ -111,11 +123,11 @@ def _across_series(model: Model, matching: Matching, period: pd.Period) -> tuple
         # Too little is left of the old series for the model, so the added ones take what is not explained.
         before, _, impacts = _impacts(model, old, matching.under_old_names(matching.added), period)
         impacts.loc[impacts["series"] == ALL_SERIES, "impact"] = 0.0
-        reached, pieces = before + impacts["impact"].sum(), {listing(matching.added): matching.added}
+        reached, blocks = before + impacts["impact"].sum(), {listing(matching.added): matching.added}
     rows = impacts.replace({"series": matching.renamed}).to_dict("records")
-    for position, (label, names) in enumerate(pieces.items(), start=1):
+    for position, (label, names) in enumerate(blocks.items(), start=1):
         held = [*held, *names]
-        step = new if position == len(pieces) else matching.under_old_names(held)
+        step = new if position == len(blocks) else matching.under_old_names(held)
         forecast = cached_predictive(model, step)[period].mean
         rows.append({"series": label, "kind": "release", "impact": forecast - reached})
         reached = forecast

@@ -28,9 +28,10 @@ class News(Printable):
     """The change in the forecast of `period`, from `old` to `new`.
 
     Attributes:
-        impacts: rows with the `COLUMNS`, which add up to `new - old`. The last four are known only
-            for single observations in a Kalman decomposition. The period of a weekly or daily series is
-            its newest week or day; `actual` and `expected` are the new and old estimates of the month.
+        impacts: `series`, `kind` and `impact`, which add up to `new - old`. `period`, `actual`, `expected`
+            and `weight` are known only for single observations in a Kalman decomposition. The period of
+            a weekly or daily series is its newest week or day; `actual` and `expected` are then the new
+            and old estimates of the month.
         method: how the change was split.
         warnings: faults in the data of either date, and a later forecast far outside the target's history.
         groups: the group of each series that has one.

@@ -1,4 +1,4 @@
-"""The news of any model: bring in the new data a piece at a time, and fit again after each."""
+"""The news of any model: bring in the new data a block of series at a time, and fit again after each."""
 
 from typing import Any
 
@@ -28,7 +28,7 @@ def refit_impacts(model: Model, old: Dataset, new: Dataset, period: pd.Period) -
     steps = [
         (kind, label, cells & cells.columns.isin(names), [name for name in names if name in dated[kind]])
         for kind, cells in changes.items()
-        for label, names in pieces(
+        for label, names in blocks(
             old, [name for name in used if cells[name].any() or name in dated[kind]], _MOST_STEPS[kind]
         ).items()
     ]
@@ -56,8 +56,8 @@ def refit_impacts(model: Model, old: Dataset, new: Dataset, period: pd.Period) -
     return rows
 
 
-def pieces(data: Dataset, names: list[str], most: int) -> dict[str, list[str]]:
-    """A piece for each series or, where those are many, for each core series and each group."""
+def blocks(data: Dataset, names: list[str], most: int) -> dict[str, list[str]]:
+    """A block for each series or, where those are many, for each core series and each group."""
     found: dict[str, list[str]] = {}
     for name in names:
         alone = len(names) <= most or name in (data.target, *data.core)

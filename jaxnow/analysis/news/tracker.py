@@ -22,9 +22,18 @@ _DAY = pd.Timedelta(days=1)
 def track(
     data: Dataset, model: Any, period: Any = None, start: Any = None, end: Any = None, every: int = 7
 ) -> Track:
-    """The stand-alone forecast on the last release day of each `every` days, and the news between them.
+    """Follow one period's forecast through the releases.
 
-    By default it runs from the day before the period begins to today, or to the eve of its release.
+    Args:
+        data: the data with their vintages.
+        model: a model, or its text such as "dfm:factors=2".
+        period: by default that of the last date or, if it is published, the first open one.
+        start: the first date. By default the day before the period begins.
+        end: the last date. By default that of the data, but never past the eve of the period's release.
+        every: the step in days. A step ends on its last day with a release.
+
+    Returns:
+        The forecast on each date, as `fit` gives it without a warm start, and the news between them.
     """
     if every < 1:
         raise OptionError(f"every must be one day or more, not {every}.")

@@ -30,11 +30,18 @@ def download(
     url: str | None = None,
     timeout: float | None = None,
 ) -> Download:
-    """Fetch `series` from `source` into the folder `out`/`source`.
+    """Fetch series from a publisher, and keep them as a dated vintage in a folder that `load` reads.
 
-    `vintages` ("all", "2020-03" or "2015-01..2020-12") is for fred-md and fred-qd. `url` replaces the
-    service's address with a mirror's. `timeout` is the wait for an answer in seconds: by default 60,
-    or 20 at the St. Louis Fed. A series that fails is listed in the result's `failures`.
+    Args:
+        source: fred-md, fred-qd, fred, alfred, ecb, eurostat or bundesbank.
+        series: FRED IDs or SDMX keys. fred-md and fred-qd come whole, and take none.
+        out: the files go into `out`/`source`.
+        vintages: for fred-md and fred-qd: "all", "2020-03" or "2015-01..2020-12".
+        url: a mirror to use in place of the service.
+        timeout: the wait for an answer in seconds: by default 60, or 20 at the St. Louis Fed.
+
+    Returns:
+        The `folder`, the `files` written, `notes`, and `failures`: a series that fails does not raise.
     """
     feed = Feed(source.lower(), (series,) if isinstance(series, str) else tuple(series), url, timeout)
     return _fetched(feed, Download(Path(os.path.expanduser(out), feed.source)), vintages)

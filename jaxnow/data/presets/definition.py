@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from jaxnow.config import DEFAULT_MODEL
+from jaxnow.config import DEFAULT_MODEL, DESK_HISTORY_DAY
 from jaxnow.data.template import KEYS, toml_entry, toml_value
 
-MODEL = f"{DEFAULT_MODEL}:history_day=15"
+MODEL = f"{DEFAULT_MODEL}:history_day={DESK_HISTORY_DAY}"
 
 
 class PresetSeries(NamedTuple):

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxnow.cache import Arrays, cached_arrays
+from jaxnow.cache import Arrays, cached_arrays, content_key
 from jaxnow.data.calendar import Floats
 from jaxnow.data.history import trim
 from jaxnow.data.seasonal import x13
 from jaxnow.data.seasonal.detection import LEAST_YEARS
-from jaxnow.files import code_version, digest
 
 METHODS = {"seats": "SEATS's method", "x13": "X-13"}
 
@@ -62,7 +61,7 @@ def adjust(
         return {"values": np.exp(found) if logs else found, "effects": np.array(effects, str)}
 
     build = program and (str(program), program.stat().st_mtime_ns)
-    arrays = cached_arrays(_key("adjusted", begin, held, per_year, in_logs, build), compute)
+    arrays = cached_arrays(content_key("adjusted", begin, held, per_year, in_logs, build), compute)
     adjusted[begin - first :][: len(held)] = arrays["values"]
     return Adjusted(adjusted, tuple(arrays["effects"].tolist()))
 
@@ -79,7 +78,7 @@ def _by_seats(first: int, values: Floats, per_year: int) -> Adjusted:
         model = identify(first, sample, per_year)
         return {"thetas": np.array(model[:2]), "effects": np.array(model.effects, str)}
 
-    arrays = cached_arrays(_key("airline", first, sample, per_year), compute)
+    arrays = cached_arrays(content_key("airline", first, sample, per_year), compute)
     model = Airline(arrays["thetas"][0], arrays["thetas"][1], tuple(arrays["effects"].tolist()))
     filled, effects = regress(model, first, values, per_year)
     seasonal = seasonal_component(model, filled - effects.calendar - effects.outliers, per_year)
@@ -88,7 +87,3 @@ def _by_seats(first: int, values: Floats, per_year: int) -> Adjusted:
     if np.nanstd(adjusted) < 1e-8 * np.nanstd(values):
         adjusted = np.where(np.isnan(values), np.nan, np.nanmean(adjusted))
     return Adjusted(adjusted, model.effects)
-
-
-def _key(*parts: object) -> str:
-    return digest(code_version("jaxnow.data.seasonal"), *parts)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxnow as jn
+from jaxnow.report.evaluation import _score_table, _scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -40,6 +41,8 @@ def test_a_member_that_fails_leaves_the_models_sample_whole(vintages, quietly):
         "suite/Patchy": 10,
         "suite/mean": 12,
     }
+    table = _score_table(both, _scores(both), "").cells.set_index("Model")["In best set"]
+    assert table["suite/Patchy"] == "" and {table["ar"], table["suite"]} <= {"yes", "no"}
     paired = both.scores("ar", models=["suite/Patchy"])
     assert (
         scores.loc["suite/Patchy", "relative_rmse"].item()

@@ -102,6 +102,7 @@ def test_an_outside_file_may_come_from_a_spreadsheet(run, tmp_path, text):
     [
         (outside([("spf", "March", "2012Q1", 1)]), "origin must be a date"),
         (outside([("spf", "2012-03-01", "soon", 1)]), "period must be a quarter"),
+        (outside([("spf", "2012-03-01", "2012", 1)]), "period must be a quarter"),
         (outside([("spf", "2012-03-01", "2012Q1", "high")]), "mean must be a number"),
         (outside([("mean", "2012-03-01", "2012Q1", 1)]), "already has a model"),
         (pd.DataFrame({"model": ["spf"]}), "no column origin, period, mean"),
@@ -133,3 +134,9 @@ def test_published_track_records_give_the_figures_of_the_data_notes(shared_data)
     assert run.with_outside(records).scores(models="spf")["rmse"].item() == pytest.approx(0.304, abs=5e-4)
     month_end = run.with_outside(records, "month-end")
     assert month_end.scores(models="nyfed")["rmse"].item() == pytest.approx(0.446, abs=5e-4)
+
+
+def test_an_outside_forecast_dated_by_its_month_counts_from_the_month_s_end(run):
+    table = outside([("spf", "2012-02", "2012Q1", 1), ("spf", "2012-03", "2012Q1", 2)])
+    rows = at(run.with_outside(table), "spf")
+    assert rows[["origin", "mean"]].to_numpy().tolist() == [[pd.Timestamp("2012-03-15"), 1]]
