@@ -44,6 +44,15 @@ class Pooling(NamedTuple):
         return pd.DataFrame(columns, pd.Index(list(self.today), name="member"))
 
     @property
+    def ranking(self) -> pd.DataFrame:
+        """For each period, the members by their MSE over the track record, as in `midas-pool`."""
+        tables = {str(period): self.table(period) for period in self.panel.periods}
+        table = pd.concat({p: t.sort_values("past_rmse") for p, t in tables.items()}, names=["period"])
+        table = table.reset_index("member").assign(past_mse=table["past_rmse"].to_numpy() ** 2)
+        table["rank"] = table.groupby("period")["past_mse"].rank(method="min").to_numpy()
+        return table[["rank", "member", "past_mse", "mean", "weight"]]
+
+    @property
     def densities(self) -> Predictive:
         return {period: pool.density for period, (_, pool) in self.combinations.items()}
 
@@ -57,6 +66,7 @@ def pool_findings(pooling: Pooling) -> Estimate:
     tables = {
         "member_forecasts": pooling.by_period("mean"),
         "member_weights": pooling.by_period("weight").fillna(0),
+        "member_ranking": pooling.ranking,
     }
     return Estimate(pooling.densities, details=pooling.counts, tables=tables, notes=tuple(pooling.notes))
 
