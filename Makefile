@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 TESTS ?= not slow
+EXAMPLES ?= quick
 
-.PHONY: nowcast test test-all benchmark
+.PHONY: nowcast test test-all docs readme benchmark
 
 nowcast: $(VENV)/.installed
 	@$(BIN)/jaxnow nowcast $(ARGS)
@@ -17,7 +18,14 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "$(TESTS)" $(ARGS)
 
 test-all:
-	$(MAKE) test TESTS=
+	$(MAKE) test docs TESTS= EXAMPLES=all
+
+docs: $(VENV)/.installed-docs
+	EXAMPLES="$(EXAMPLES)" NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	@echo "Open site/index.html"
+
+readme: $(VENV)/.installed-docs
+	$(BIN)/python -m manual.readme
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -30,6 +38,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[docs]'
+	@touch $@ $(VENV)/.installed
+
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	@touch $@ $(VENV)/.installed
+	@touch $@ $(VENV)/.installed $(VENV)/.installed-docs

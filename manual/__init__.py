@@ -1,0 +1,1 @@
+"""Builds the manual: MkDocs' hooks, and the code that checks and runs the examples."""
