@@ -1,4 +1,4 @@
-"""The bands of 2020 in real time, and the common surprise in other years: the tables of docs/outliers.md."""
+"""The bands of 2020 and the common surprise in other years: the tables of docs/accuracy/outliers.md."""
 
 import argparse
 
