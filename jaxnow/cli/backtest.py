@@ -45,8 +45,9 @@ def backtest(
 ) -> None:
     """Replay history: forecast with the data known at the time, and score the models."""
     from jaxnow.analysis.backtest import BacktestWarning, backtest
-    from jaxnow.analysis.backtest.outside import check_cutoff, read_outside
+    from jaxnow.analysis.backtest.outside import check_cutoff
     from jaxnow.analysis.pools import EQUAL, OPTIMAL, pool_forecasts
+    from jaxnow.data.outside import read_outside
     from jaxnow.report import write_report
 
     if pools and model and len(model) < 2:

@@ -10,11 +10,12 @@ import pandas as pd
 
 from jaxnow.analysis import common_sample, record_tests, score_tables
 from jaxnow.analysis.backtest.folder import Folder
-from jaxnow.analysis.backtest.outside import aligned, read_outside
+from jaxnow.analysis.backtest.outside import aligned
 from jaxnow.analysis.backtest.reading import flattened, read_tables, row_name, write_tables
 from jaxnow.analysis.backtest.schedule import OriginSchedule, horizon_of
 from jaxnow.analysis.backtest.summary import BacktestSummary
 from jaxnow.data.calendar import Calendar
+from jaxnow.data.outside import read_outside
 from jaxnow.errors import OptionError, nearest
 from jaxnow.files import StrPath
 from jaxnow.results import plot_registry

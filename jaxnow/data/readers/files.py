@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from jaxnow.data.calendar import last_day
 from jaxnow.data.history import spliced
 from jaxnow.data.options import ReadOptions
-from jaxnow.data.readers import destatis, fillers, frames, publishers, text, workbook
+from jaxnow.data.readers import containers, destatis, fillers, frames, publishers, text, workbook
 from jaxnow.data.readers.axis import Axis, find_axes
 from jaxnow.data.readers.found import Found, Reading
 from jaxnow.data.readers.grid import Grid, NoTableError, quoted
@@ -47,6 +47,20 @@ def read_file(label: str, name: str, content: bytes, options: ReadOptions) -> li
 
 def read_frame(label: str, frame: pd.DataFrame, options: ReadOptions) -> Reading:
     return _read_grid(frames.frame_grid(label, frame), "", options)
+
+
+def plain_grids(source: Path | pd.DataFrame, label: str, options: ReadOptions) -> Iterator[Grid]:
+    """The cells of a table that holds no series: each sheet, or the text split at each likely separator."""
+    if isinstance(source, pd.DataFrame):
+        yield frames.frame_grid(label, source)
+        return
+    with containers.reading(label):
+        content = source.read_bytes()
+        is_workbook = workbook.is_workbook(content)
+    if is_workbook:
+        yield from (grid for _, grid in workbook.sheet_grids(label, content, None))
+    else:
+        yield from text.text_grids(label, text.decode(content, options.encoding)[0])
 
 
 def _date(series: list[Found], day: int | None) -> None:

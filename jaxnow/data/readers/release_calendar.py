@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +21,8 @@ from jaxnow.data.calendar import (
     timestamp,
 )
 from jaxnow.data.options import ReadOptions
-from jaxnow.data.readers import containers, dates, frames, text, workbook
+from jaxnow.data.readers import dates
+from jaxnow.data.readers.files import plain_grids
 from jaxnow.data.readers.grid import Grid, quoted
 from jaxnow.data.readers.labels import fold, read_label
 from jaxnow.errors import DataError
@@ -48,7 +49,9 @@ class ListedRelease(NamedTuple):
 def read_calendar(source: Path | pd.DataFrame, options: ReadOptions) -> dict[str, list[ListedRelease]]:
     """The rows of each series, from a text file, a workbook or a frame."""
     label = "the release calendar" if isinstance(source, pd.DataFrame) else source.name
-    for grid in _grids(source, label, options):
+    if isinstance(source, Path) and not source.is_file():
+        raise DataError(f"There is no release calendar at {source}.")
+    for grid in plain_grids(source, label, options):
         for row in range(min(grid.height, _HEADER_WITHIN)):
             headings = list(map(_as_heading, grid.row(row)))
             found = [
@@ -61,21 +64,6 @@ def read_calendar(source: Path | pd.DataFrame, options: ReadOptions) -> dict[str
 
 def _as_heading(cell: str) -> str:
     return re.sub(r"[\W_]", "", fold(cell))
-
-
-def _grids(source: Path | pd.DataFrame, label: str, options: ReadOptions) -> Iterator[Grid]:
-    if isinstance(source, pd.DataFrame):
-        yield frames.frame_grid(label, source)
-        return
-    if not source.is_file():
-        raise DataError(f"There is no release calendar at {source}.")
-    with containers.reading(label):
-        content = source.read_bytes()
-        is_workbook = workbook.is_workbook(content)
-    if is_workbook:
-        yield from (grid for _, grid in workbook.sheet_grids(label, content, None))
-    else:
-        yield from text.text_grids(label, text.decode(content, options.encoding)[0])
 
 
 def _rows(body: Grid, options: ReadOptions) -> dict[str, list[ListedRelease]]:

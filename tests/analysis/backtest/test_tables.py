@@ -140,3 +140,9 @@ def test_an_outside_forecast_dated_by_its_month_counts_from_the_month_s_end(run)
     table = outside([("spf", "2012-02", "2012Q1", 1), ("spf", "2012-03", "2012Q1", 2)])
     rows = at(run.with_outside(table), "spf")
     assert rows[["origin", "mean"]].to_numpy().tolist() == [[pd.Timestamp("2012-03-15"), 1]]
+
+
+def test_an_unquoted_decimal_comma_is_not_read_as_two_cells(run, tmp_path):
+    (file := tmp_path / "outside.csv").write_text("model,origin,period,mean\nspf,2012-03-01,2012Q1,0,47\n")
+    with pytest.raises(jn.DataError, match="line 2, column 5: the line has more cells"):
+        run.with_outside(file)
