@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxnow import __version__
 from jaxnow.config import current
 from jaxnow.errors import OptionError
 from jaxnow.files import atomic_path, cache_root, code_version, digest
@@ -24,6 +23,7 @@ from jaxnow.files import atomic_path, cache_root, code_version, digest
 Arrays = dict[str, np.ndarray]
 
 _DEFAULT_DISK_MEGABYTES = 2048
+_HOLDS_THE_VERSION = "jaxnow.__init__"
 _MEMORY_BYTES = 64 * 2**20
 _ABANDONED_AFTER_SECONDS = 3600
 
@@ -35,7 +35,7 @@ _room: dict[tuple[Path, int], int] = {}
 
 def content_key(purpose: str, *inputs: Any, modules: tuple[str, ...] = ("jaxnow",)) -> str:
     """The key of a pure function of `inputs`. A new release changes it, as does any edit of `modules`."""
-    return digest(purpose, __version__, code_version(*modules), *inputs)
+    return digest(purpose, code_version(_HOLDS_THE_VERSION, *modules), *inputs)
 
 
 def cached_arrays(key: str, compute: Callable[[], Arrays]) -> Arrays:

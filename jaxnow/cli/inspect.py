@@ -34,11 +34,12 @@ def inspect(
 ) -> None:
     """Show what was read and how, and warn of what spoils a nowcast."""
     from jaxnow.data import checks, descriptions, inspection
+    from jaxnow.data.loading import named_files
 
     if export is not None and export.exists():
         if export.is_dir():
             raise OptionError(f"--export needs a file name, and {export} is a folder.")
-        if any(path.exists() and path.samefile(export) for path in data or ()):
+        if any(path.exists() and path.samefile(export) for path in named_files(data or ())):
             raise OptionError(f"--export would overwrite the data in {export}. Give it another name.")
     with settings(cache=not no_cache):
         dataset = reading.load(data, as_of)

@@ -14,6 +14,7 @@ from jaxnow.data.assemble import assemble
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.delivered import delivered
 from jaxnow.data.options import ReadOptions
+from jaxnow.data.readers.containers import matching
 from jaxnow.data.readers.objects import as_frames
 from jaxnow.data.schedule import holidays_of
 from jaxnow.data.sources import read_sources
@@ -87,6 +88,12 @@ def load(
     spec = delivered(spec, catalogs, notes)
     names = None if series is None else [series] if isinstance(series, str) else list(series)
     return assemble(spec, catalogs, notes, names)
+
+
+def named_files(paths: Sequence[Path]) -> list[Path]:
+    """`paths`, and the files that a spec among them names as its sources."""
+    sources = [source.data for source in _spec_of(paths, ReadOptions(), None).sources]
+    return [*paths, *(file for own in sources for path in own for file in matching(path))]
 
 
 def _spec_of(sources: Iterable[Any], options: ReadOptions, target: str | None) -> Spec:

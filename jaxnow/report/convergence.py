@@ -17,10 +17,10 @@ from jaxnow.mcmc import diagnostics
 from jaxnow.mcmc.origins import convergence_by_model, convergence_by_origin
 from jaxnow.report.plots import chains
 from jaxnow.report.saved import is_backtest
+from jaxnow.results.posterior import SAMPLED
 from jaxnow.results.result import Result, load_result
 from jaxnow.results.summary import Printable, jsonable, plain_table
 
-_SAMPLED = "The sampled models are sparse and the VARs."
 _HEADINGS = {
     "mean": ("Mean", "{:.3g}"),
     "sd": ("SD", "{:.3g}"),
@@ -89,7 +89,7 @@ def convergence(folder: Path, every: bool = False) -> Convergence:
 
 def _of_result(result: Result, every: bool) -> Convergence:
     if not result.posterior or "diagnostics" not in result.tables:
-        raise ModelError(f"{result.model} has no chains to diagnose. {_SAMPLED}")
+        raise ModelError(f"{result.model} has no chains to diagnose. {SAMPLED}")
     table, details = result.tables["diagnostics"].set_index(["variable", "element"]), result.details
     if every:
         table = diagnostics.diagnose(result.posterior, result.coords, list(table.index.unique("variable")))
@@ -106,7 +106,7 @@ def _of_result(result: Result, every: bool) -> Convergence:
 def _of_backtest(backtest: Backtest) -> Convergence:
     origins = convergence_by_origin({model: backtest.details(model) for model in backtest.settings["models"]})
     if origins.empty:
-        raise ModelError(f"This backtest holds no forecast by a model with chains. {_SAMPLED}")
+        raise ModelError(f"This backtest holds no forecast by a model with chains. {SAMPLED}")
     table = convergence_by_model(origins)
     doubtful = table.index[table["nowcast_converged"] < 1]
     verdict = "The chains converged at every origin."

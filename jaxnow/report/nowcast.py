@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from jaxnow.analysis.backtest import Backtest
 from jaxnow.analysis.news import News
-from jaxnow.analysis.news.findings import ALL_SERIES
+from jaxnow.analysis.news.findings import of_the_model
 from jaxnow.data import Dataset
 from jaxnow.data.calendar import MONTHLY
 from jaxnow.errors import DataError, JaxnowError
@@ -208,7 +208,7 @@ def _add_news(report: Report, news: News, wording: Wording, units: str, digits: 
     largest = impacts.iloc[impacts["impact"].abs().to_numpy().argsort(kind="stable")[::-1][:_IMPACTS_SHOWN]]
     largest = largest.assign(
         unit=largest["series"].map(wording.units).where(largest["actual"].notna()),
-        series=largest["series"].map(wording.title).mask(largest["series"] == ALL_SERIES, "The model"),
+        series=largest["series"].map(wording.title).mask(of_the_model(largest), "The model"),
     )
     report.add(
         "News",

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from jaxnow.analysis.news import News
-from jaxnow.analysis.news.findings import ALL_SERIES
+from jaxnow.analysis.news.findings import of_the_model
 from jaxnow.report.wording import Wording, spelled_date, spelled_period
 from jaxnow.results.result import Result
 from jaxnow.results.summary import result_decimals
@@ -55,7 +55,7 @@ def _move(result: Result, news: News, digits: int) -> str:
 def _causes(news: News, wording: Wording, digits: int) -> str:
     """The largest causes that show at these digits, and the rest."""
     impacts = news.impacts
-    of_model = impacts["series"] == ALL_SERIES
+    of_model = of_the_model(impacts)
     causes = [
         (_release(wording.title(name), rows), rows["impact"].sum())
         for name, rows in impacts[~of_model & (impacts["kind"] == "release")].groupby("series", sort=False)

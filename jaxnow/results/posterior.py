@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from jaxnow.results.result import Result
 
 FORMAT = 1
+SAMPLED = "The sampled models are sparse and the VARs."
 
 
 @functools.cache
@@ -52,9 +53,7 @@ def _dataset(result: Result) -> xarray.Dataset:
     import xarray
 
     if not result.posterior:
-        raise ModelError(
-            f"{result.model} has no posterior draws. The sampled models are sparse and the VARs."
-        )
+        raise ModelError(f"{result.model} has no posterior draws. {SAMPLED}")
     dataset = xarray.Dataset(
         {name: (tuple(v.dims), np.asarray(v.values)) for name, v in result.posterior.items()},
         attrs={

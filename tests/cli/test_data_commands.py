@@ -112,3 +112,11 @@ def test_sound_series_get_no_warnings():
     shocks = np.random.default_rng(0).standard_t(6, (len(MONTHS), 100))
     frame = pd.DataFrame(shocks, MONTHS).ewm(alpha=0.4).mean().add_prefix("x")
     assert checks.warnings(jn.load(frame, transform="level")) == {}
+
+
+def test_an_export_does_not_replace_a_file_that_the_spec_reads(tmp_path):
+    text = (LAYOUTS / "fred.csv").read_text()
+    (tmp_path / "own.csv").write_text(text)
+    (tmp_path / "own.toml").write_text('[[source]]\npath = "own.csv"\n')
+    assert "would overwrite" in cli("inspect", tmp_path / "own.toml", "--export", tmp_path / "own.csv").err
+    assert (tmp_path / "own.csv").read_text() == text

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from jaxnow.analysis.news import kalman, refits
-from jaxnow.analysis.news.findings import ALL_SERIES, BY_PART, COLUMNS, KINDS, News
+from jaxnow.analysis.news.findings import ALL_SERIES, BY_PART, COLUMNS, KINDS, News, of_the_model
 from jaxnow.analysis.news.frames import redefined
 from jaxnow.analysis.news.subject import chosen_period, reaching
 from jaxnow.analysis.news.weeks import dated_by_week, week_notes
@@ -122,7 +122,7 @@ def _across_series(model: Model, matching: Matching, period: pd.Period) -> tuple
     except (DataError, ModelError, OptionError):
         # Too little is left of the old series for the model, so the added ones take what is not explained.
         before, _, impacts = _impacts(model, old, matching.under_old_names(matching.added), period)
-        impacts.loc[impacts["series"] == ALL_SERIES, "impact"] = 0.0
+        impacts.loc[of_the_model(impacts), "impact"] = 0.0
         reached, blocks = before + impacts["impact"].sum(), {listing(matching.added): matching.added}
     rows = impacts.replace({"series": matching.renamed}).to_dict("records")
     for position, (label, names) in enumerate(blocks.items(), start=1):
@@ -132,7 +132,7 @@ def _across_series(model: Model, matching: Matching, period: pd.Period) -> tuple
         rows.append({"series": label, "kind": "release", "impact": forecast - reached})
         reached = forecast
     # A model that draws at random can give another figure when series change places.
-    next(row for row in reversed(rows) if row["series"] == ALL_SERIES)["impact"] += after - reached
+    next(row for row in reversed(rows) if row["kind"] in KINDS[2:])["impact"] += after - reached
     return before, after, _table(rows)
 
 

@@ -96,7 +96,7 @@ class News(Printable):
             "Series", "Kind", "Period", "Actual", "Expected", "Weight", "Impact", text_columns=3
         )
         large = self.impacts["impact"].abs().rank(method="first", ascending=False) <= _ROWS_SHOWN
-        shown = large | self.impacts["kind"].isin(KINDS[2:])
+        shown = large | of_the_model(self.impacts)
         for row in self.impacts[shown].itertuples():
             cells = (cell(value, n) for value in (row.period, row.actual, row.expected, row.weight))
             table.add_row(Text(row.series), row.kind, *cells, f"{row.impact:+z.{n}f}")
@@ -162,11 +162,16 @@ class Track(Printable):
         )
 
 
+def of_the_model(impacts: pd.DataFrame) -> pd.Series:
+    """The rows of re-estimation and weights. Their series is "all", but so may a user's be called."""
+    return impacts["kind"].isin(KINDS[2:])
+
+
 def group_names(impacts: pd.DataFrame, groups: Mapping[str, str]) -> pd.Series:
     """The group of each row of `impacts`. A row that stands for a whole group already has its name."""
     known = {**{group: group for group in groups.values()}, **groups}
     names = impacts["series"].map(lambda name: known.get(name, UNGROUPED if groups else name))
-    return names.mask(impacts["series"] == ALL_SERIES, impacts["kind"]).rename("group")
+    return names.mask(of_the_model(impacts), impacts["kind"]).rename("group")
 
 
 def cell(value: Any, digits: int = 3) -> str:

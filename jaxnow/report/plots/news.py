@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from jaxnow.analysis.news.findings import ALL_SERIES, News, Track
+from jaxnow.analysis.news.findings import News, Track, of_the_model
 from jaxnow.report.plots.style import BLUE, GREEN, GREY, INK, PALETTE, RED, literal, new_figure
 
 _BARS = 12
@@ -14,7 +14,7 @@ _SERIES_COLOURED = 6
 
 def waterfall(news: News, units: str = "") -> Figure:
     impacts = news.impacts
-    own = impacts["series"] != ALL_SERIES
+    own = ~of_the_model(impacts)
     names = impacts["series"].where(impacts["kind"] == "release", impacts["series"] + ", revised")
     steps = impacts["impact"][own].groupby(names[own]).sum().sort_values(key=np.abs, ascending=False)
     bars = list(steps.iloc[:_BARS].items())
@@ -54,9 +54,11 @@ def tracker(track: Track) -> Figure:
     if track.actual is not None:
         top.axhline(track.actual, color=INK, linestyle="--", linewidth=1, label="First release")
 
-    own = impacts["series"] != ALL_SERIES
+    own = ~of_the_model(impacts)
     largest = impacts["impact"][own].abs().groupby(impacts["series"]).sum().nlargest(_SERIES_COLOURED).index
-    names = impacts["series"].where(impacts["series"].isin(largest), np.where(own, "Other series", "Model"))
+    names = impacts["series"].where(
+        own & impacts["series"].isin(largest), np.where(own, "Other series", "Model")
+    )
     parts = impacts["impact"].groupby([impacts["date"], names]).sum().unstack(fill_value=0)
     parts = parts.reindex(columns=[*largest, "Other series", "Model"]).dropna(axis=1)
     width, above, below = 0.8 * path.index.to_series().diff().min() / pd.Timedelta(days=1), 0, 0

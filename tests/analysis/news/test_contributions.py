@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxnow as jn
@@ -59,3 +60,12 @@ def test_news_has_totals_by_group():
     assert set(totals.index) == {"hard", "other series", "re-estimation"}
     assert totals.sum() == pytest.approx(news.new - news.old)
     assert news.to_dict()["by_group"]["hard"] == totals["hard"] and "hard" in str(news)
+
+
+def test_a_series_called_all_is_not_taken_for_the_model():
+    impacts = pd.DataFrame({"series": "all", "kind": ["release", "re-estimation"], "impact": [0.25, 0.5]})
+    dates = pd.Timestamp("2019-05-01"), pd.Timestamp("2019-06-01")
+    news = jn.News(
+        pd.Period("2019Q2"), 0.0, 0.75, impacts, "gdp", "dfm", *dates, "", groups={"all": "prices"}
+    )
+    assert news.by_group().to_dict() == {"prices": 0.25, "re-estimation": 0.5}
