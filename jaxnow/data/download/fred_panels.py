@@ -32,7 +32,7 @@ class _Panel(NamedTuple):
     """The month that begins the archive which the publisher lengthens each year."""
 
 
-PANELS = {
+PANELS: dict[str, _Panel] = {
     "fred-md": _Panel("monthly", "1999-08", "2015-01"),
     "fred-qd": _Panel("quarterly", "2018-05", "2018-05"),
 }

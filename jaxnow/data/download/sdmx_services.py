@@ -35,7 +35,7 @@ class _Service(NamedTuple):
     example: str
 
 
-SERVICES = {
+SERVICES: dict[str, _Service] = {
     "ecb": _Service("ECB", _GENERIC, "EXR.M.USD.EUR.SP00.A"),
     "eurostat": _Service("ESTAT", "*/*", "namq_10_gdp.Q.CLV10_MEUR.SCA.B1GQ.DE"),
     "bundesbank": _Service("BBK", _GENERIC, "BBEX3.D.USD.EUR.BB.AC.000"),
