@@ -79,7 +79,7 @@ class VAR(SampledModel):
             0.01, and "estimated" gives the paper's model.
         k_relations: an alias of `k_contemporaneous`, and its label in results.
         explosive: "keep" or "drop" the draws with an explosive root in forecasts and impulse responses.
-        nowcasts: a CSV file of outside forecasts to condition on: origin, period, mean, series.
+        nowcasts: a file of outside forecasts to condition on: origin, period, mean, series.
         forecaster: which of several, in that file's column `model`.
         thin: by default 3 if parameters move and there are at most 6 series, else 1.
     """

@@ -79,7 +79,7 @@ def test_a_quarterly_var_refuses_other_targets_and_names_the_annual_series_that_
 def test_an_outside_nowcast_of_a_quarter_is_not_taken_for_the_year(tmp_path):
     file = tmp_path / "survey.csv"
     file.write_text("origin,period,mean\n2029-11-15,2029Q4,1")
-    with pytest.raises(jn.DataError, match="2029Q4 is not a year"):
+    with pytest.raises(jn.DataError, match="must be a year"):
         jn.VAR(nowcasts=str(file)).fit(frequencies.economy("output")[0])
 
 

@@ -108,6 +108,7 @@ def test_the_newest_outside_nowcast_that_was_known_acts_as_a_condition(data, ass
         "spf;2016-08-15;2016Q4;1",
         "spf;2016-11-15;2016Q4;-2,0",
         "spf;2016-11-21;2016Q4;3",
+        "spf;2016-11;2016Q4;4",  # a month is known only when it is over
         "us;2016-11-16;2016Q4;9",
     ]
     file.write_text("\n".join(["Model;Origin;Period;Mean", *lines]), encoding="utf-16")
@@ -120,11 +121,11 @@ def test_the_newest_outside_nowcast_that_was_known_acts_as_a_condition(data, ass
     ("text", "message"),
     [
         (None, "Cannot read"),
-        ("", "Cannot read"),
-        ("origin,period\n2016-11-15,2016Q4", "no column 'mean'"),
+        ("", "is empty"),
+        ("origin,period\n2016-11-15,2016Q4", "no column mean"),
         ("origin,period,mean\n15/11/2016,2016Q4,1", "2019-05-15"),
         ("origin,period,mean\n2016-11-15,soon,1", "2019Q2"),
-        ("origin,period,mean\n2016-11-15,2016Q4,inf", "finite mean"),
+        ("origin,period,mean\n2016-11-15,2016Q4,inf", "mean must be a number"),
         ("origin,period,mean\n2016-11-15,2016Q4,1\n2016-11-15,2016Q4,2", "two nowcasts"),
         ("origin,period,mean,series\n2016-11-15,2016Q4,1,gpd", "unknown series 'gpd'"),
         ("origin,period,mean,model\n2016-11-15,2016Q4,1,a\n2016-11-15,2016Q4,1,b", "forecaster=a"),
