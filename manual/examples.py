@@ -6,6 +6,7 @@ import io
 import os
 import re
 import tempfile
+import textwrap
 import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,6 +18,8 @@ from matplotlib.figure import Figure
 import jaxnow
 from jaxnow.cli.app import run
 from manual.blocks import PART, Block
+
+_WIDTH = 98
 
 Attach = Callable[[str, bytes], str]
 """Adds a file of this name and content to the site, and gives the link to it."""
@@ -70,7 +73,10 @@ def command_output(words: list[str]) -> str:
 
 
 def trimmed(text: str) -> str:
-    return re.sub(r"\n{3,}", "\n\n", "\n".join(line.rstrip() for line in text.splitlines())).strip("\n")
+    """Without spare white space, and with long sentences wrapped. Two spaces in a line mark a table."""
+    lines = [line.rstrip() for line in text.splitlines()]
+    lines = [line if "  " in line or "──" in line else textwrap.fill(line, _WIDTH) for line in lines]
+    return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).strip("\n")
 
 
 def png(figure: Figure, dpi: int = 160) -> bytes:

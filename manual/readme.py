@@ -22,7 +22,7 @@ def main() -> None:
     readme.write_text(text, encoding="utf-8")
 
     figure = jaxnow.parse_model(DEFAULT_MODEL).fit(jaxnow.load()).plot()
-    figure.set_size_inches(8, 3.5)
+    figure.set_size_inches(8, 3.8)
     Image.open(io.BytesIO(png(figure, dpi=100))).quantize(64).save(ROOT / "docs/assets/nowcast.png")
 
 

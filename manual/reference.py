@@ -48,26 +48,23 @@ def _python() -> Iterator[str]:
 
 
 def _models() -> Iterator[str]:
-    """Each class with the defaults of its options, then the bases that explain the shared ones."""
-    models = [item for name in jaxnow.__all__ if _is_model(item := getattr(jaxnow, name))]
-    models.remove(jaxnow.Model)
-    for model in models:
-        yield _entry(model, members=["functional"] if "functional" in vars(model) else False)
-        names = [f"`{name}`" for name, named in MODELS.items() if named.load() is model]
-        bases = [f"[`{base.__name__}`][{_path(base)}]" for base in _bases(model)]
-        defaults = [f"`{field.name}={field.default!r}`" for field in dataclasses.fields(model) if _has(field)]
-        yield f"**As text:** {', '.join(names)}." if names else ""
-        yield f"**Defaults:** {', '.join(defaults)}. **Further options:** {', '.join(bases)}."
-    shared = dict.fromkeys(base for model in models for base in _bases(model) if base not in models)
-    yield "## Shared options"
-    for base in sorted(shared, key=lambda base: len(base.__mro__)):
-        yield _entry(base, heading_level=3, members=None if base is jaxnow.Model else False)
+    for name in sorted(jaxnow.__all__, key=str.lower):
+        if _is_model(model := getattr(jaxnow, name)) and model is not jaxnow.Model:
+            yield _entry(model, members=False)
+            if texts := [f"`{text}`" for text, named in MODELS.items() if named.load() is model]:
+                yield f"**As text:** {', '.join(texts)}"
+            fields = filter(_has_short_default, dataclasses.fields(model))
+            yield "**Defaults:** " + ", ".join(f"`{field.name}={field.default!r}`" for field in fields)
+            if "functional" in vars(model):
+                yield _entry(model.functional, heading_level=3)
+    yield _entry(jaxnow.Model, members=["fit", "spec", "estimate", "prepare", "functional", "require"])
 
 
 def _functional() -> Iterator[str]:
     for name in sorted(jaxnow.functional.__all__, key=str.lower):
         if callable(item := getattr(jaxnow.functional, name)):
             yield _entry(item)
+            yield from _fields(item)
         else:
             yield f"## `{name}`\n\n`{item!r}`"
 
@@ -76,11 +73,14 @@ def _is_model(item: Any) -> bool:
     return inspect.isclass(item) and issubclass(item, jaxnow.Model)
 
 
-def _bases(model: type) -> list[type]:
-    return [base for base in model.__mro__[1:] if _is_model(base) and "Attributes:" in (base.__doc__ or "")]
+def _fields(item: Any) -> Iterator[str]:
+    """Those of a named tuple, with the shapes that its comments give."""
+    if inspect.isclass(item) and issubclass(item, tuple):
+        lines = re.findall(r"^    (\w+: .*)", inspect.getsource(item), re.MULTILINE)
+        yield "```py\n" + "\n".join(lines) + "\n```"
 
 
-def _has(field: dataclasses.Field[Any]) -> bool:
+def _has_short_default(field: dataclasses.Field[Any]) -> bool:
     return field.default is not dataclasses.MISSING and len(repr(field.default)) < 40
 
 
@@ -91,5 +91,5 @@ def _path(item: Any) -> str:
 
 def _entry(item: Any, **options: Any) -> str:
     """An instruction for mkdocstrings."""
-    given = {"heading_level": 2} | {name: value for name, value in options.items() if value is not None}
+    given = {"heading_level": 2} | options
     return f"::: {_path(item)}\n    options: {given}"
