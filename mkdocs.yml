@@ -76,7 +76,7 @@ extra:
     - index.md
     - models/*
     - functional.md
-    - notebooks/[2-9]*
+    - notebooks/[6-9]*
   polyfills: [assets/iframe-worker.js]
   generator: false
 

@@ -27,7 +27,10 @@ def markdown_of(path: Path) -> str:
         return text
     cells = [(cell["cell_type"], "".join(cell["source"])) for cell in json.loads(text)["cells"]]
     title, *rest = [f"```python\n{source}\n```" if kind == "code" else source for kind, source in cells]
-    note = f"This is `notebooks/{path.name}`. Any figures shown here come from its `QUICK` settings."
+    note = (
+        f"This is `notebooks/{path.name}`, with its `QUICK` settings. "
+        "If it shows no output, `make docs EXAMPLES=all` adds that."
+    )
     return "\n\n".join([title, note, *rest]) + "\n"
 
 
