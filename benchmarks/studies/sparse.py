@@ -44,10 +44,7 @@ def quarters(spec: str) -> pd.PeriodIndex:
 @functools.cache
 def origin(spec: str, quarter: pd.Period) -> sparse_chains.Origin:
     known = load(spec).as_of(quarter.end_time.normalize()).looking_ahead(0)
-    prepared = sparse_chains.prepare(AUTHORS_CODE, known)
-    if prepared.period != quarter:
-        raise ValueError(f"{spec}: GDP of {quarter - 1} is not published by the end of {quarter}.")
-    return prepared
+    return sparse_chains.prepare(AUTHORS_CODE, known)
 
 
 def moments(spec: str, factors: int, folder: Path) -> np.ndarray:

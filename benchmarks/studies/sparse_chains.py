@@ -48,13 +48,13 @@ class Origin(NamedTuple):
 
 
 def prepare(model: jn.Sparse, data: jn.Dataset, months: int = MONTHS, width: int = WIDTH) -> Origin:
-    """GDP must be the only quarterly series, and the first open quarter is the one to nowcast."""
+    """GDP must be the only quarterly series, and the last open quarter is the one to nowcast."""
     panel = model.prepare(data)
     sample = build_sample(panel, model.trend)
-    period, row = panel.periods[0], int(sample.problem.periods[0])
+    period, row = panel.periods[-1], int(sample.problem.periods[len(panel.periods) - 1])
     values = sample.standardised.reindex(pd.period_range(sample.months[0], periods=months)).to_numpy()
     observations = observe(values[:, 1:], values[2::3, :1], sample.problem.estimation.weights, width)
-    mean = sample.in_target_units(np.zeros(1), panel.periods[:1])[0]
+    mean = sample.in_target_units(np.zeros(1), panel.periods[-1:])[0]
     return Origin(period, sample.names, values, observations, row, mean, sample.sds.iloc[0])
 
 
@@ -90,7 +90,7 @@ class AnyPrior:
 def nowcast_moments(
     parameters: SparseParameters, factors: Array, data: SparseObservations, row: Array
 ) -> Array:
-    """The mean and variance of GDP in `row`, given the factors and GDP up to the row before.
+    """The mean and variance of GDP in `row`, given the factors and the published GDP of earlier rows.
 
     Its aggregated idiosyncratic term is an MA(1), whose innovations `whiten` gives.
     """

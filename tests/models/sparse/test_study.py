@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pytest
 
 from benchmarks.studies import sparse, sparse_chains
 from jaxnow.kernels.aggregation import GROWTH_WEIGHTS
@@ -9,7 +10,9 @@ from jaxnow.models.sparse.smoother import SparseParameters
 from jaxnow.runtime import session
 
 
-def test_the_nowcast_given_the_factors_is_that_of_dense_conditioning(economy):
+@pytest.mark.parametrize(("date", "open_quarters"), [("2012-09-30", 1), ("2012-10-05", 2)])
+def test_the_nowcast_given_the_factors_is_that_of_dense_conditioning(economy, date, open_quarters):
+    economy = economy.as_of(date).looking_ahead(0)
     origin = sparse_chains.prepare(sparse.AUTHORS_CODE, economy, months=120, width=8)
     random, row = np.random.default_rng(0), origin.row
     parameters = SparseParameters(random.normal(size=(9, 2)), random.uniform(0.2, 1, 9), np.zeros((2, 2)))
@@ -24,7 +27,7 @@ def test_the_nowcast_given_the_factors_is_that_of_dense_conditioning(economy):
     gain = np.linalg.solve(cov[seen][:, seen], cov[seen, row])
     wanted = common[row] + gain @ (gdp - common)[seen], cov[row, row] - gain @ cov[seen, row]
     np.testing.assert_allclose(found, wanted, atol=1e-10)
-    assert np.flatnonzero(seen)[-1] == row - 1
+    assert np.flatnonzero(seen)[-1] == row - open_quarters
     np.testing.assert_allclose(origin.mean + origin.sd * gdp[seen], economy.by_period("gdp").dropna())
 
 
