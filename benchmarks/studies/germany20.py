@@ -29,13 +29,13 @@ DECAYS = {
     (3, 7): (0.85, 0.6, 0.97),
     (3, 27): (0.9, 0.6, 0.97),
 }
-FACTOR_MIDAS = "midas-pool:weights=mean,history=0,outliers=none"
-VAR = "mf-var:chains=1,draws=100,warmup=200,warm_start_warmup=0.025,outliers=none"
+FACTOR_MIDAS = "midas-pool:estimator=va-dpca+em-pca+kfs-pca,factors=4,weights=mean,history=0,outliers=none"
+VAR = "mf-var:chains=1,draws=150,warmup=200,warm_start_warmup=0.025,outliers=none"
 # Eleven series, as in Schorfheide and Song (2015): GDP, the core, and one or two of each other group.
-VAR_SERIES = (
+VAR_SERIES = [
     *("production", "orders", "production_expectations", "construction", "foreign_turnover"),
     *("retail_sales", "employment", "cpi", "industry_confidence", "yield_10y"),
-)
+]
 # The paper counts weeks to the quarter's end: 29 is the 27th at horizon 7, and -5 the 7th at horizon -2.
 CELLS = [(horizon, day) for horizon in HORIZONS for day in DAYS][1:-1]
 WEEKS = pd.Series(range(29, -6, -2), pd.MultiIndex.from_tuples(CELLS))
@@ -51,10 +51,10 @@ def germany() -> jn.Dataset:
 
 
 def backtest(
-    models: list[str], out: Path, days: Iterable[int] = DAYS, series: Iterable[str] = ()
+    data: jn.Dataset, models: list[str], out: Path, days: Iterable[int] = DAYS, horizons: range = HORIZONS
 ) -> jn.Backtest:
-    data = germany().select(list(series)) if series else germany()
-    run = jn.backtest(data, [*models, BENCHMARK], START, END, days=days, horizons=HORIZONS, out=out)
+    data = data.looking_ahead(0)  # the horizons then decide how far a model looks
+    run = jn.backtest(data, [*models, BENCHMARK], START, END, days=days, horizons=horizons, out=out)
     print(*run.notes, sep="\n")
     return run
 
@@ -62,7 +62,7 @@ def backtest(
 def table_3(folder: Path) -> None:
     """Three factors, with and without time variation, and a report with the paper's four figures."""
     models = {"TVP-MF-DFM": DMA, "MF-DFM": f"{DMA},kappa_m=1,kappa_q=1,kappa_c=1"}
-    run = backtest(list(models.values()), folder)
+    run = backtest(germany(), list(models.values()), folder)
     show(
         {f"{name} {s}": [(run, model + end)] for name, model in models.items() for s, end in SCHEMES.items()}
     )
@@ -71,8 +71,8 @@ def table_3(folder: Path) -> None:
 
 
 def rivals(folder: Path) -> None:
-    midas = backtest([FACTOR_MIDAS], folder / "factor-midas")
-    var = backtest([VAR], folder / "mf-var", series=VAR_SERIES)
+    midas = backtest(germany(), [FACTOR_MIDAS], folder / "factor-midas", horizons=range(4, -3, -1))
+    var = backtest(germany().select(VAR_SERIES), [VAR], folder / "mf-var")
     show({"Factor-MIDAS": [(midas, f"{FACTOR_MIDAS}/factors-mean")], "MF-VAR": [(var, VAR)]})
     print(var.details(VAR)[["mc_error", "convergence.inefficiency"]].describe().round(3))
 
@@ -83,7 +83,7 @@ def factors(folder: Path) -> None:
     for (count, day), (kappa_m, kappa_q, kappa_c) in DECAYS.items():
         if count < 3:
             model = f"{DMA},models=512,factors={count},{kappa_m=},{kappa_q=},{kappa_c=}"
-            run = backtest([model], folder / f"{count}-{day}", [day])
+            run = backtest(germany(), [model], folder / f"{count}-{day}", [day])
             for scheme, end in SCHEMES.items():
                 rows.setdefault(f"k = {count}, {scheme}", []).append((run, model + end))
     show(rows)
@@ -109,7 +109,7 @@ def show(rows: Rows) -> None:
     for score, name in (("rmse", "RMSE"), ("mae", "MAD")):
         found = {row: pd.concat(relative(*part, score) for part in parts) for row, parts in rows.items()}
         for span, weeks in SPANS.items():
-            table = pd.DataFrame({row: _cells(scores.loc[weeks]) for row, scores in found.items()}).T
+            table = pd.DataFrame({row: _cells(scores.reindex(weeks)) for row, scores in found.items()}).T
             print(markdown(table.rename_axis(f"Relative {name} of {span}, weeks")))
 
 
@@ -123,11 +123,12 @@ def relative(run: jn.Backtest, model: str, score: str) -> pd.DataFrame:
 
 
 def _cells(scores: pd.DataFrame) -> dict[str, str]:
-    marks = scores["p"].map(stars).str.replace("*", r"\*")
-    cells = scores["ratio"].map("{:.2f}".format) + marks
-    return {f"{weeks:.0f}": cell for weeks, cell in cells.items()} | {
-        "Average": f"{scores['ratio'].mean():.3f}"
+    """Blank where a model has no forecast, and then without an average."""
+    cells = {
+        f"{weeks:.0f}": "" if pd.isna(ratio) else f"{ratio:.2f}" + stars(p).replace("*", r"\*")
+        for weeks, ratio, p in scores.itertuples()
     }
+    return cells | {"Average": f"{scores['ratio'].mean():.3f}" if all(cells.values()) else ""}
 
 
 PARTS = {"table-3": table_3, "rivals": rivals, "factors": factors, "tuning": tuning}
