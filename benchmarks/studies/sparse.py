@@ -17,7 +17,7 @@ from benchmarks.studies.markdown import markdown
 from jaxnow.files import atomic_path
 from jaxnow.mcmc.origins import convergence_by_model, convergence_by_origin
 from jaxnow.models.sparse.priors import PRIORS
-from jaxnow.results.distributions import NormalMixture
+from jaxnow.results.distributions import Draws, NormalMixture
 from jaxnow.scoring.significance import diebold_mariano
 
 FIRST_QUARTER, LAST_QUARTER = {"germany_large": "2006Q1", "us_large": "2000Q1"}, "2018Q4"
@@ -98,6 +98,7 @@ def table_1(folder: Path) -> None:
         }
         alone = backtest(load(spec).select(["gdp"]), spec, [], folder / f"{spec}-{BENCHMARK}")
         level = scores(alone, BENCHMARK)
+        print(f"{BENCHMARK}'s log score by kernel densities:", np.round(kernel_log_scores(alone), 2))
         ours = {("", BENCHMARK): level} | {key: averaged(own) / level for key, own in found.items()}
         rows = {" ".join(key): beside(row, paper.loc[spec].T.get(key)) for key, row in ours.items()}
         print(markdown(pd.DataFrame(rows).T.rename_axis(spec)))
@@ -112,6 +113,15 @@ def table_1(folder: Path) -> None:
         print(markdown(pd.DataFrame(tests).T.round(2).rename_axis("Two-sided p of the CRPS against nig")))
         errors = pd.DataFrame({size: monte_carlo_errors(members) for size, members in sizes.items()})
         print(markdown(errors.round(3).rename_axis("Monte Carlo error")))
+
+
+def kernel_log_scores(run: jn.Backtest) -> list[float]:
+    """The benchmark's log score as the paper computes it, from 1,000 draws, with three seeds."""
+    pairs = list(enumerate(zip(run.distributions(BENCHMARK).values(), run.select()["actual"], strict=True)))
+    return [
+        -np.mean([Draws(exact.sample(1000, 100 * seed + i)).log_density(y) for i, (exact, y) in pairs])
+        for seed in range(3)
+    ]
 
 
 def beside(ours: pd.Series, papers: pd.Series | None) -> pd.Series:
