@@ -1,101 +1,88 @@
-"""Factor-MIDAS and pooling on about 135 German series in real time, 2007Q1 to 2019Q4.
+"""What the studies of Factor-MIDAS and of pooling share: their German data and their scores.
 
-    python -m benchmarks.studies.germany_large OUT
-
-prints the tables of docs/accuracy/midas.md. The same command resumes in OUT.
+Horizons are jaxnow's, from the origin's month to the quarter's last. The papers' are one higher.
 """
 
-import itertools
-import sys
-from dataclasses import dataclass
-from pathlib import Path
-from typing import ClassVar
+from collections.abc import Sequence
 
 import pandas as pd
 
 import jaxnow as jn
 from benchmarks.harness import data_folder
 from benchmarks.studies.markdown import markdown
-from jaxnow.core.calibrated import month_grid
-from jaxnow.data.panel import Panel
-from jaxnow.models.midas.factor_panel import ESTIMATORS
-from jaxnow.models.midas.regressions import PROJECTIONS
+from jaxnow.scoring.significance import diebold_mariano
 
-HORIZONS = [-1, 0, 1, 2, 3, 4, 5]
-NOWCASTS = [0, 1, 2]
-OTHERS = ["two-step-dfm"]
+SPANS = {"nowcast": [0, 1, 2], "next quarter": [3, 4, 5], "two ahead": [6, 7, 8]}
+
+_LATEST_START = pd.Period("1995-12")
+_GDP_LAG_DAYS = 60  # the papers know a quarter from the third month of the next
 
 
-@dataclass(frozen=True, kw_only=True)
-class Grid(jn.Model):
-    """Every estimator with every projection at r = 1, as variants that share one panel."""
+def real_time_data() -> jn.Dataset:
+    return jn.load(data_folder() / "germany_large.toml").looking_ahead(1)
 
-    name: ClassVar[str] = "grid"
 
-    def estimate(self, panel: Panel, previous: jn.Result | None) -> jn.Estimate:
-        forms = {name: {"projection": name} for name in PROJECTIONS} | {"almon-ar": {"ar": True}}
-        variants = {
-            f"{form} {estimator}": jn.FactorMIDAS(estimator=estimator, **forms[form])
-            .in_sample(panel, month_grid(panel))
-            .predictive
-            for form, estimator in itertools.product(forms, ESTIMATORS)
-        }
-        return jn.Estimate(variants["almon kfs-pca"], variants=variants)
+def replayed_vintage(data: jn.Dataset, date: str) -> jn.Dataset:
+    """The papers' design: the vintage of their download date, with its ragged edge on every earlier date.
+
+    Their series all start in 1992, so those that start much later are left out.
+    """
+    vintage, newest = data.as_of(date), pd.Period(date, "M") - 1
+    levels, settings = {}, {}
+    for name, info in vintage.info.items():
+        values = vintage.levels(name)
+        if name == data.target:
+            lag_days = _GDP_LAG_DAYS
+        elif len(values) and values.index[0] <= _LATEST_START:
+            lag_days = 5 + 30 * (newest - values.index[-1]).n
+        else:
+            continue
+        levels[name] = values
+        settings[name] = {"transform": info.transform, "lag_days": lag_days, "group": info.group or "hard"}
+    return jn.load(levels, target=data.target, series=settings, start="1992-01").looking_ahead(1)
 
 
 def squared_errors(run: jn.Backtest) -> pd.DataFrame:
     """Indexed by horizon and quarter, with a column for each model."""
     rows = run.forecasts.query("series == @run.target")
     rows = rows.assign(loss=(rows["mean"] - rows.actual) ** 2, period=rows.period.astype(str))
-    return rows.pivot_table("loss", ["horizon", "period"], "model", sort=False)
+    return rows.pivot_table("loss", ["horizon", "period"], "model", sort=False).sort_index()
 
 
-def relative_mse(losses: pd.DataFrame) -> pd.DataFrame:
+def relative_mse(losses: pd.DataFrame, benchmark: float | None = None) -> pd.DataFrame:
+    """MSEs by model and horizon over `benchmark`, or else the sample mean's, and their averages by span."""
     mse = losses.dropna().groupby("horizon").mean()
-    table = mse.div(mse["mean"], axis=0).T
-    return table.assign(nowcasts=table[NOWCASTS].mean(axis=1))
+    return with_spans((mse.div(mse["mean"], axis=0) if benchmark is None else mse / benchmark).T)
 
 
-def percentiles(run: jn.Backtest, losses: pd.DataFrame) -> pd.DataFrame:
-    """The share of each class's members, among those always present, that beat a pool."""
-    actual = run.forecasts.dropna(subset="actual").groupby("period").actual.first().rename(str)
-    members = {}
-    for origin, table in run.tables("midas-pool", "member_forecasts").items():
-        for period in table.columns.intersection(actual.index):
-            horizon = (pd.Period(period).asfreq("M", "end") - origin.to_period("M")).n
-            members[horizon, period] = (table[period] - actual[period]) ** 2
-    mse = pd.DataFrame(members).T.reindex(losses.index).groupby("horizon").mean(skipna=False).dropna(axis=1)
-    pools = losses.groupby("horizon").mean()
-    return pd.DataFrame(
-        {
-            f"{pool} among {kind}": mse[kind].lt(pools[f"midas-pool/{pool}"], axis=0).mean(axis=1)
-            for kind in ("indicators", "factors")
-            for pool in (f"{kind}-mse", "mean", "mse")
+def with_spans(table: pd.DataFrame) -> pd.DataFrame:
+    spans = {name: table[span].mean(axis=1) for name, span in SPANS.items() if set(span) <= set(table)}
+    return table.assign(**spans)
+
+
+def significance(losses: pd.DataFrame, pairs: Sequence[tuple[str, str]]) -> str:
+    """Diebold-Mariano p-values for pairs of models, on each quarter's loss averaged over a span."""
+    table = {}
+    for name, span in list(SPANS.items())[:2]:
+        mean = losses.dropna().loc[span].groupby("period").mean()
+        tests = {
+            f"{a} against {b}": diebold_mariano(mean[a], mean[b], steps=2 + span[0] // 3) for a, b in pairs
         }
-    ).T
+        table[name] = {pair: test.p_value for pair, test in tests.items()}
+    return markdown(pd.DataFrame(table).map("{:.3f}".format).rename_axis("p-value"))
+
+
+def outcomes(run: jn.Backtest) -> pd.Series:
+    return run.forecasts.dropna(subset="actual").groupby("period").actual.first().rename(str)
+
+
+def describe(title: str, run: jn.Backtest, losses: pd.DataFrame) -> None:
+    print(f"\n## {title}\n\n{len(run.failures)} failed fits.")
+    print("Quarters by horizon:", losses.dropna().groupby("horizon").size().to_dict())
+    print(
+        f"Variance of GDP {outcomes(run).var(ddof=0):.3f}; MSE of the sample mean {losses['mean'].mean():.3f}"
+    )
 
 
 def show(title: str, table: pd.DataFrame) -> None:
     print(f"\n{title}\n\n{markdown(table.map('{:.2f}'.format))}")
-
-
-def main(out: Path) -> None:
-    data = jn.load(data_folder() / "germany_large.toml")
-    models = ["mean", "midas-pool", Grid(), *OTHERS]
-    report(jn.backtest(data, models, "2007Q1", "2019Q4", horizons=HORIZONS, out=out))
-
-
-def report(run: jn.Backtest) -> None:
-    losses = squared_errors(run)
-    print(f"{len(run.failures)} failed fits. The mean's RMSE: {losses['mean'].mean() ** 0.5:.3f}")
-    print("Quarters by horizon:", losses.dropna().groupby("horizon").size().to_dict())
-    show("MSE relative to the sample mean", relative_mse(losses))
-    show("The same from 2010Q1", relative_mse(losses.query("period >= '2010Q1'")))
-    show("Percentiles", percentiles(run, losses))
-    scores = run.scores(models=["midas-pool", *OTHERS, "mean"])
-    for score in ("coverage_68", "coverage_90", "crps"):
-        show(score, scores[score].unstack("horizon"))
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))

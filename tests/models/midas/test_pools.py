@@ -190,6 +190,13 @@ def test_a_pool_weighs_users_classes(weights, expected):
     assert result.predictive[Q2].sd == pytest.approx(np.sqrt(variance))
 
 
+def test_a_pool_of_any_models_ranks_them_too(tmp_path):
+    result = jn.Pool([Biased(0.4), Biased(0.1), Biased(-0.2)], "mse").fit(economy())
+    ranking = jn.load_result(result.save(tmp_path)).tables["member_ranking"].loc["2018Q2"]
+    assert list(ranking.member) == ["Biased #2", "Biased #3", "Biased #1"]
+    np.testing.assert_allclose(ranking[["rank", "past_mse"]], [[1, 0.01], [2, 0.04], [3, 0.16]])
+
+
 def test_crps_weights_cancel_opposite_biases_and_average_quantiles():
     result = jn.Pool([Biased(0.1), Biased(-0.3)], "crps", history=8).fit(economy())
     np.testing.assert_allclose(result.tables["member_weights"]["2018Q2"], [0.75, 0.25], atol=0.01)
