@@ -8,7 +8,7 @@ Five smoothers exist, because each structure saves an order of magnitude:
 | `kernels.factor_smoother` | Collapsed series; a state of stacked lags | `dfm`, `two-step-dfm` |
 | `models.sparse.smoother` | Running sums for lags; gains that repeat | `sparse`'s draws |
 | `models.tvp.smoother` | Information form, with a batch of models on the last axis | `tvp-dfm`, `dma` |
-| `models.var.random_walk` | One observation a period of a random walk | The VARs' drifting paths |
+| `random_walk` | One observation a period of a random walk | Drifting coefficients and volatilities |
 """
 
 from typing import Any, TypeAlias

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.cache import Arrays, cached_arrays, content_key
+from jaxnow.core.blocks import frozen_blocks
 from jaxnow.core.calibrated import CalibratedModel
 from jaxnow.core.linear import LinearForecast
 from jaxnow.core.pure import PureModel
@@ -15,7 +16,6 @@ from jaxnow.core.standardised import pure_panel
 from jaxnow.data.calendar import MONTHLY, Calendar
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel
-from jaxnow.models.dfm.blocks import frozen_blocks
 from jaxnow.models.dfm.em import EMConvergence, run_em, starting_values
 from jaxnow.models.dfm.pure import pure_dfm
 from jaxnow.models.dfm.responses import FactorEstimates, response_draws
@@ -72,7 +72,7 @@ class DFM(CalibratedModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "blocks", frozen_blocks(self.blocks))
+        object.__setattr__(self, "blocks", frozen_blocks(self.name, self.blocks))
         for option in ("factors", "lags", "block_factors", "iterations"):
             value = getattr(self, option)
             self.require(value is None or value >= 1, f"{option} must be at least 1, not {value}.")

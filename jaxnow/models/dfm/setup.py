@@ -7,12 +7,12 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxnow.core.blocks import GLOBAL, FactorBlock, resolve_blocks
 from jaxnow.core.calibrated import month_grid
 from jaxnow.core.linear import LinearForecast
 from jaxnow.data.calendar import ANNUAL
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError
-from jaxnow.models.dfm.blocks import GLOBAL, FactorBlock, resolve_blocks
 from jaxnow.models.dfm.layout import build_samples, build_structure, stacked_lags
 from jaxnow.models.dfm.system import DFMParameters, DFMSample, DFMStructure, full_system
 from jaxnow.runtime import padded_length, session
@@ -118,7 +118,7 @@ def set_up(
     """From the options of `DFM`. The arrays have at least `least_months` rows."""
     monthly, aggregated, notes = _usable_series(panel)
     count = _factor_count(panel, factors, monthly, aggregated)
-    resolved, block_notes = resolve_blocks(blocks, panel.data, monthly, block_factors)
+    resolved, block_notes = resolve_blocks("dfm", blocks, panel.data, monthly, block_factors)
     owners = np.repeat(np.arange(1 + len(resolved)), [count] + [block_factors] * len(resolved))
     factor_names = [f"{GLOBAL} {number + 1}" for number in range(count)]
     factor_names += [f"{block.name} {number + 1}" for block in resolved for number in range(block_factors)]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxnow.data.panel import Panel
+from jaxnow.mcmc.rotation import alignment
 from jaxnow.mcmc.runner import Samples
-from jaxnow.models.sparse.rotation import alignment
 from jaxnow.models.sparse.sample import SparseSample
 from jaxnow.results.distributions import Draws
 from jaxnow.results.responses import RESPONSE_DRAWS, ResponseDraws

@@ -10,9 +10,10 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from jaxnow.kernels.recursions import linear_recursion
-from jaxnow.kernels.small import cholesky, fusion_barrier, matvec, solve_lower, solve_upper
+from jaxnow.kernels.small import fusion_barrier, matvec, solve_upper
 from jaxnow.kernels.stability import is_stable
 from jaxnow.mcmc import variates
+from jaxnow.mcmc.regression import factorise
 from jaxnow.models.sparse.observations import SparseObservations
 
 _STATIONARITY_ATTEMPTS = 20
@@ -83,12 +84,6 @@ def whiten(columns: Array, data: SparseObservations, parallel: bool) -> Array:
     return jax.vmap(recursion, 1, 1)(carry, scale * columns) * data.published[..., None]
 
 
-def draw_coefficients(key: Array, gram: Array, cross: Array, prior_precision: Array) -> Array:
-    """One draw a row from N(A⁻¹ cross, A⁻¹), where A = gram + diag(prior_precision): (15) to (17)."""
-    root, whitened = _factorise(gram, cross, prior_precision)
-    return solve_upper(root.mT, whitened + variates.normal(key, cross.shape))
-
-
 def draw_variances(
     key: Array, loadings: Array, moments: SeriesMoments, counts: Array, prior: OtherPriors
 ) -> Array:
@@ -114,7 +109,7 @@ def draw_transition(key: Array, current: Array, moments: Array, prior: OtherPrio
     """
     factors, width = current.shape
     precision = jnp.asarray(1 / prior.minnesota_variances(factors, width // factors))
-    root, whitened = _factorise(moments[None, factors:, factors:], moments[:factors, factors:], precision)
+    root, whitened = factorise(moments[None, factors:, factors:], moments[:factors, factors:], precision)
 
     def attempt(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         attempts = carry[0]
@@ -128,9 +123,3 @@ def draw_transition(key: Array, current: Array, moments: Array, prior: OtherPrio
         (jnp.array(0), current, jnp.array(False)),
     )
     return jnp.where(stable, candidate, current), attempts - stable
-
-
-def _factorise(gram: Array, cross: Array, prior_precision: Array) -> tuple[Array, Array]:
-    root = cholesky(gram + prior_precision[:, None, :] * np.eye(cross.shape[1]))
-    root = fusion_barrier(root)
-    return root, solve_lower(root, cross)

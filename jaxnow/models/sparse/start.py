@@ -6,9 +6,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxnow.mcmc.rotation import varimax
 from jaxnow.mcmc.variates import KeyedGenerator, Start
 from jaxnow.models.sparse.gibbs import SparseState
-from jaxnow.models.sparse.rotation import varimax
 from jaxnow.models.sparse.smoother import SparseParameters
 
 _PERSISTENCE = 0.4

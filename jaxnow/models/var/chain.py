@@ -9,10 +9,10 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxnow.kernels import Values
+from jaxnow.kernels.by_period import contract
 from jaxnow.kernels.stability import is_stable
 from jaxnow.mcmc.kernel import Kernel, Method
 from jaxnow.models.var import hyperparameters, tightness
-from jaxnow.models.var.algebra import contract
 from jaxnow.models.var.covariance import error_roots
 from jaxnow.models.var.forecast import PathLength, ScenarioWindow, draw_future
 from jaxnow.models.var.sampler import VARSampler

@@ -7,15 +7,15 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
+from jaxnow.kernels import random_walk
+from jaxnow.kernels.by_period import contract, transform
 from jaxnow.kernels.small import fusion_barrier
-from jaxnow.models.var import interweaving, random_walk
+from jaxnow.models.var import interweaving
 from jaxnow.models.var.algebra import (
-    contract,
     from_precision,
     increments,
     regressors,
     residuals,
-    transform,
     whitening,
 )
 from jaxnow.models.var.covariance import draw_constant_covariance

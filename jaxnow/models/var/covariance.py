@@ -5,9 +5,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
+from jaxnow.kernels import random_walk
+from jaxnow.kernels.by_period import contract, product, transform
 from jaxnow.kernels.small import cholesky, fusion_barrier, matmul, solve_lower
-from jaxnow.models.var import interweaving, random_walk
-from jaxnow.models.var.algebra import contract, increments, product, residuals, transform
+from jaxnow.models.var import interweaving
+from jaxnow.models.var.algebra import increments, residuals
 from jaxnow.models.var.hyperparameters import ScaleInformation
 from jaxnow.models.var.noise import SweepNoise
 from jaxnow.models.var.state import HYPERPARAMETERS, VARData, VARState

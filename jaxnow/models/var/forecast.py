@@ -8,12 +8,12 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from jaxnow.kernels import Values
+from jaxnow.kernels.random_walk import accumulate
 from jaxnow.kernels.small import matvec
 from jaxnow.mcmc import variates
 from jaxnow.models.var.covariance import error_roots, free_entries, unit_lower
 from jaxnow.models.var.latent import draw_edge
 from jaxnow.models.var.noise import normal_arrays
-from jaxnow.models.var.random_walk import accumulate
 from jaxnow.models.var.state import VARState
 
 

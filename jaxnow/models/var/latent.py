@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxnow.kernels.banded import from_banded_precision
+from jaxnow.kernels.by_period import contract, delayed, transform
 from jaxnow.kernels.small import fusion_barrier, total
-from jaxnow.models.var.algebra import contract, delayed, from_precision, residuals, transform, whitening
+from jaxnow.models.var.algebra import from_precision, residuals, whitening
 from jaxnow.models.var.noise import SweepNoise
 from jaxnow.models.var.state import VARData, VARState
 

@@ -9,11 +9,11 @@ from scipy.stats import special_ortho_group
 
 from jaxnow import OptionError, Sparse
 from jaxnow.kernels.aggregation import GROWTH_WEIGHTS
+from jaxnow.mcmc.rotation import alignment
 from jaxnow.models.sparse import gibbs
 from jaxnow.models.sparse.observations import observe
 from jaxnow.models.sparse.priors import PRIORS, Diffuse, MultiplicativeGamma, NormalInverseGamma, PointMass
 from jaxnow.models.sparse.priors.base import LoadingsInformation
-from jaxnow.models.sparse.rotation import alignment
 from jaxnow.models.sparse.sample import build_sample
 from jaxnow.models.sparse.smoother import log_likelihood
 from jaxnow.models.sparse.start import cold_start

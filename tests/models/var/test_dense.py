@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from jaxnow.kernels.random_walk import draw_path
 from jaxnow.models.var import latent
 from jaxnow.models.var.covariance import error_roots
 from jaxnow.models.var.forecast import simulate_parameters
 from jaxnow.models.var.layout import restrictions
 from jaxnow.models.var.noise import SweepNoise
-from jaxnow.models.var.random_walk import draw_path
 from tests.models.var import world
 
 

@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from jaxnow.errors import OptionError
 from jaxnow.kernels.small import fusion_barrier
-from jaxnow.models.sparse.regressions import draw_coefficients
+from jaxnow.mcmc.regression import draw_coefficients
 
 
 class Scales(NamedTuple):

@@ -18,8 +18,8 @@ class FactorBlock(NamedTuple):
         return f"{self.name}[{' '.join(self.series)}]"
 
 
-def frozen_blocks(blocks: Any) -> str | tuple[FactorBlock, ...]:
-    """The option in a hashable form."""
+def frozen_blocks(model: str, blocks: Any) -> str | tuple[FactorBlock, ...]:
+    """The option `blocks` of the model of that name, in a hashable form."""
     if isinstance(blocks, str):
         return blocks
     if isinstance(blocks, tuple) and all(isinstance(block, FactorBlock) for block in blocks):
@@ -28,14 +28,14 @@ def frozen_blocks(blocks: Any) -> str | tuple[FactorBlock, ...]:
         isinstance(series, str) or not isinstance(series, Iterable) for series in blocks.values()
     ):
         raise OptionError(
-            f"dfm: blocks must be {EVERY_GROUP!r}, groups joined by '+', or a mapping from each block's "
+            f"{model}: blocks must be {EVERY_GROUP!r}, groups joined by '+', or a mapping from each block's "
             f"name to a list of its series, not {blocks!r}."
         )
     return tuple(FactorBlock(str(name), tuple(series)) for name, series in blocks.items()) or ""
 
 
 def resolve_blocks(
-    option: str | tuple[FactorBlock, ...], data: Dataset, monthly: list[str], factors: int
+    model: str, option: str | tuple[FactorBlock, ...], data: Dataset, monthly: list[str], factors: int
 ) -> tuple[list[FactorBlock], list[str]]:
     """The blocks that `option` means on these data, and notes.
 
@@ -49,7 +49,7 @@ def resolve_blocks(
         blocks = list(option)
     elif option and not groups:
         raise OptionError(
-            "dfm: blocks are made of groups, and no series has one. Set `group` in the spec file."
+            f"{model}: blocks are made of groups, and no series has one. Set `group` in the spec file."
         )
     else:
         wanted = (
@@ -57,20 +57,21 @@ def resolve_blocks(
         )
         for name in wanted:
             if name not in groups:
-                raise OptionError(f"dfm: no group is called {name!r}.{nearest(name, groups)}")
+                raise OptionError(f"{model}: no group is called {name!r}.{nearest(name, groups)}")
         blocks = [FactorBlock(name, groups[name]) for name in dict.fromkeys(wanted)]
 
     for block in blocks:
         if block.name == GLOBAL:
-            raise OptionError(f"dfm: the block {GLOBAL!r} holds every series. Give yours another name.")
+            raise OptionError(f"{model}: the block {GLOBAL!r} holds every series. Give yours another name.")
         for name in block.series:
             if name not in data.names:
                 raise OptionError(
-                    f"dfm: block {block.name} names an unknown series {name!r}.{nearest(name, data.names)}"
+                    f"{model}: block {block.name} names an unknown series {name!r}."
+                    f"{nearest(name, data.names)}"
                 )
     small = [block.name for block in blocks if len(set(block.series) & set(monthly)) <= factors]
     reason = f"fewer than {factors + 1} usable monthly series"
     if small and option != EVERY_GROUP:
-        raise ModelError(f"dfm: block {small[0]} has {reason} on {data.date:%Y-%m-%d}.")
+        raise ModelError(f"{model}: block {small[0]} has {reason} on {data.date:%Y-%m-%d}.")
     notes = [f"No factor of their own, with {reason}: {', '.join(small)}."] if small else []
     return [block for block in blocks if block.name not in small], notes

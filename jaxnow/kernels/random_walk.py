@@ -1,6 +1,6 @@
 """A simulation smoother for one regression whose coefficients follow a random walk.
 
-Coefficients, the contemporaneous matrix and log volatilities are all drawn with it. It is Durbin
+A VAR's drifting coefficients, and all log volatilities, are drawn with it. It is Durbin
 and Koopman's (2002), so no covariance is stored or factorised, and a period costs one rank-one
 update. In parallel, the general kernels do the smoothing, and give the same draw.
 """
@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxnow.kernels import kalman
+from jaxnow.kernels.by_period import delayed, transform
 from jaxnow.kernels.small import fusion_barrier, matvec
-from jaxnow.models.var.algebra import delayed, transform
 
 
 def draw_path(
