@@ -39,6 +39,7 @@ nav:
       - models/dated.md
       - models/var.md
       - models/components.md
+      - models/baselines.md
       - What they share:
           - outliers.md
           - preselection.md
@@ -49,6 +50,7 @@ nav:
       - accuracy/dma.md
       - accuracy/sparse.md
       - accuracy/midas.md
+      - accuracy/pooling.md
       - accuracy/var.md
       - accuracy/components.md
       - accuracy/frequencies.md
