@@ -89,9 +89,9 @@ def factors(folder: Path) -> None:
     show(rows)
 
 
-def tuning(folder: Path, cases: Iterable[tuple[int, int]] = ((3, 7), (3, 27))) -> None:
+def tuning(folder: Path, count: int = 3) -> None:
     """Appendix A.2: the grid on the model with all series, by the MAD of nowcasts and backcasts."""
-    for count, day in cases:
+    for day in DAYS:
         path = folder / f"{count}-{day}.csv"
         if not path.exists():
             horizons = [horizon for horizon, own in CELLS if own == day and horizon <= 2]
@@ -99,7 +99,7 @@ def tuning(folder: Path, cases: Iterable[tuple[int, int]] = ((3, 7), (3, 27))) -
             folder.mkdir(parents=True, exist_ok=True)
             write_csv(jn.tune(germany(), model, START, END, days=day, horizons=horizons).table, path)
         table = pd.read_csv(path).rename(index=lambda row: row + 1).rename_axis("rank")
-        papers = table[(table.iloc[:, :3] == DECAYS[count, day]).all(axis=1)]
+        papers = table[(table.iloc[:, :3] == list(DECAYS[count, day])).all(axis=1)]
         shown = pd.concat([table.head(1), papers, table.iloc[[len(table) // 2, -1]]])
         print(f"{count} factors, day {day}: the best, the paper's, the median and the worst")
         print(markdown(shown.round(3)))

@@ -25,7 +25,7 @@ from jaxnow.models.sparse.gibbs import Gibbs, SparseState
 from jaxnow.models.sparse.observations import SparseObservations, observe
 from jaxnow.models.sparse.priors import PRIORS
 from jaxnow.models.sparse.priors.base import LoadingsInformation, Prior, Scales
-from jaxnow.models.sparse.regressions import aggregate, whiten
+from jaxnow.models.sparse.regressions import period_sums, whiten
 from jaxnow.models.sparse.sample import build_sample
 from jaxnow.models.sparse.smoother import SparseParameters, draw_paths
 from jaxnow.models.sparse.start import cold_start, continue_from
@@ -95,7 +95,7 @@ def nowcast_moments(
     Its aggregated idiosyncratic term is an MA(1), whose innovations `whiten` gives.
     """
     weights = data.weights[0]
-    common = aggregate((factors @ parameters.loadings[0])[:, None, None], data.weights, data.row_months)
+    common = period_sums((factors @ parameters.loadings[0])[:, None, None], data.weights, data.row_months)
     innovation = whiten(data.aggregated[..., None] - common, data, parallel=False)[row - 1, 0, 0]
     carried = weights[:2] @ weights[3:] * data.whitening[row - 1, 0, 0]
     variance = parameters.variances[0] * (weights @ weights - carried**2)

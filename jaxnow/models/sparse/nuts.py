@@ -51,7 +51,7 @@ class SparseProgram:
                 f"sparse: the prior must return loadings of shape (series, factors) = "
                 f"{self.series, self.factors}, not {jnp.shape(loadings)}."
             )
-        each = InverseGamma(self.others.variance_freedom / 2, self.others.variance_scale / 2)
+        each = InverseGamma(self.others.variance_freedom / 2, 1 / 2)
         variances = numpyro.sample("variances", each.expand((self.series,)))
         sds = np.sqrt(self.others.minnesota_variances(self.factors, self.lags))
         spare = rows - self.series

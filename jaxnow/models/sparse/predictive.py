@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 from jaxnow.kernels import Values
 from jaxnow.mcmc import variates
 from jaxnow.models.sparse.observations import SparseObservations
-from jaxnow.models.sparse.regressions import aggregate
+from jaxnow.models.sparse.regressions import period_sums
 from jaxnow.models.sparse.smoother import SparseParameters, SparsePaths, draw_paths
 
 AVERAGED = ("monthly",)
@@ -59,7 +59,7 @@ def _record(parameters: SparseParameters, paths: SparsePaths, problem: SparsePro
     monthly = common + paths.idiosyncratic[:, 0]
 
     def wanted(months: Array) -> Array:
-        return aggregate(months[:, None, None], data.weights[:1], data.row_months)[problem.periods, 0, 0]
+        return period_sums(months[:, None, None], data.weights[:1], data.row_months)[problem.periods, 0, 0]
 
     return {
         "nowcast": wanted(monthly),

@@ -25,13 +25,12 @@ class OtherPriors:
 
     Attributes:
         own_lag_variance, cross_lag_variance: the Minnesota variances at lag 1, π_0 and π_0 π_1.
-        variance_freedom, variance_scale: u and U; an idiosyncratic variance is IG(u / 2, U / 2).
+        variance_freedom: u; an idiosyncratic variance is IG(u / 2, 1 / 2).
     """
 
     own_lag_variance: float = 0.2
     cross_lag_variance: float = 0.02
     variance_freedom: float = 2.0
-    variance_scale: float = 1.0
 
     def minnesota_variances(self, factors: int, lags: int) -> np.ndarray:
         """Prior variances (R, R P) of the factor VAR's coefficients, whose prior mean is zero."""
@@ -56,7 +55,7 @@ def series_moments(factors: Array, data: SparseObservations, parallel: bool = Fa
     gram = (data.patterns.T @ products).reshape(-1, count, count)
     cross = (fusion_barrier(factors.T) @ data.monthly).T
 
-    sums = aggregate(factors[:, None], data.weights, data.row_months)
+    sums = period_sums(factors[:, None], data.weights, data.row_months)
     white = whiten(jnp.concatenate([sums, data.aggregated[..., None]], 2), data, parallel)
     aggregated = jnp.einsum("tqi,tqj->qij", white, white)
     return SeriesMoments(
@@ -66,8 +65,11 @@ def series_moments(factors: Array, data: SparseObservations, parallel: bool = Fa
     )
 
 
-def aggregate(months: Array, weights: Array, row_months: int) -> Array:
-    """Sums (rows, Q, n) of months (T, Q or 1, n) that end with each row, by the paper's (36)."""
+def period_sums(months: Array, weights: Array, row_months: int) -> Array:
+    """Sums (rows, Q, n) of months (T, Q or 1, n) that end with each row, by the paper's (36).
+
+    Unlike `kernels.aggregation.aggregate`, it forms the rows alone, and months before the first are zero.
+    """
     span, rows = weights.shape[1], len(months) // row_months
     padded = jnp.pad(months, ((span - row_months, 0), (0, 0), (0, 0)))
     lags = jnp.stack([padded[span - 1 - lag :: row_months][:rows] for lag in range(span)], axis=-1)
@@ -89,7 +91,7 @@ def draw_variances(
 ) -> Array:
     """The paper's step 5."""
     explained = (loadings * (2 * moments.cross - matvec(moments.gram, loadings))).sum(1)
-    rate = (prior.variance_scale + jnp.maximum(moments.squares - explained, 0)) / 2
+    rate = (1 + jnp.maximum(moments.squares - explained, 0)) / 2
     return rate / variates.gamma(key, (prior.variance_freedom + counts) / 2)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
+from jaxnow import Sparse
 from jaxnow.kernels.aggregation import GROWTH_WEIGHTS, MEAN_WEIGHTS
 from jaxnow.models.sparse import regressions, smoother
 from jaxnow.models.sparse.observations import observe
@@ -113,6 +114,20 @@ def test_explosive_draws_are_refused_and_counted():
     assert np.mean([refused for _, refused in draws]) == pytest.approx(1, abs=0.25)
     transition, refused = draw(jax.random.key(0), current, moments(1.2))
     assert (transition.item(), refused) == (0.5, 20)
+
+
+def test_without_data_the_conditionals_are_the_priors_that_the_options_name():
+    prior = Sparse(own_lag_variance=0.01, cross_lag_variance=0.0025, variance_freedom=7).other_priors
+    nothing = regressions.SeriesMoments(np.zeros((1, 2, 2)), np.zeros((1, 2)), np.zeros(1))
+
+    def draw(key):
+        transition, _ = regressions.draw_transition(key, np.zeros((2, 4)), np.zeros((6, 6)), prior)
+        return transition, regressions.draw_variances(key, np.zeros((1, 2)), nothing, np.zeros(1), prior)
+
+    transitions, variances = jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(0), 4000))
+    sds = [[0.1, 0.05, 0.05, 0.025], [0.05, 0.1, 0.025, 0.05]]
+    np.testing.assert_allclose(transitions.std(0), sds, rtol=0.05)
+    assert stats.kstest(np.ravel(variances), stats.invgamma(3.5, scale=0.5).cdf).pvalue > 0.001
 
 
 SMOOTH, LIKELIHOOD, MOMENTS = map(
