@@ -28,7 +28,7 @@ def markdown_of(path: Path) -> str:
     cells = [(cell["cell_type"], "".join(cell["source"])) for cell in json.loads(text)["cells"]]
     title, *rest = [f"```python\n{source}\n```" if kind == "code" else source for kind, source in cells]
     note = (
-        f"This is `notebooks/{path.name}`, with its `QUICK` settings. "
+        f"This is `notebooks/{path.name}`, with its `QUICK` settings, which are too small for real use. "
         "If it shows no output, `make docs EXAMPLES=all` adds that."
     )
     return "\n\n".join([title, note, *rest]) + "\n"
