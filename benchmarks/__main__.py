@@ -17,6 +17,7 @@ QUICK = (
     "dfm",
     "components",
     "sparse",
+    "bayes_dfm",
     "var",
     "reading",
     "seasonal",

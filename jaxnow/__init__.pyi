@@ -14,6 +14,7 @@ from .desk import Update, update
 from .ensembles import Pool, Suite
 from .errors import DataError, JaxnowError, ModelError, OptionError
 from .models.baselines import AR, BayesAR, Mean
+from .models.bayes_dfm import BayesDFM
 from .models.components import Components
 from .models.custom import NumPyroModel
 from .models.dated import DatedMIDAS, SparseGroupMIDAS
@@ -38,6 +39,7 @@ __all__ = [
     "VAR",
     "Backtest",
     "BayesAR",
+    "BayesDFM",
     "Bridge",
     "Components",
     "DataError",

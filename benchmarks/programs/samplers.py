@@ -35,5 +35,6 @@ def programs() -> Iterator[Program]:
     sample = jn.load()
     yield from _sampler(jn.Sparse(), sample, "the sample", 3000, host_loops=3)
     yield from _sampler(jn.Sparse(factors="1-3"), sample, "the sample", 3000, host_loops=9, draw=False)
+    yield from _sampler(jn.BayesDFM(), sample, "the sample", 3000, host_loops=1)
     us = jn.load(data_folder() / "us_var.toml").as_of("2018-02-15")
     yield from _sampler(jn.VAR(), us, "us_var.toml", 8000, host_loops=1)

@@ -1,6 +1,7 @@
 """A model at fixed parameters, whose forecast is then a linear function of the data."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
@@ -99,6 +100,20 @@ class LinearForecast:
         return Change(
             old.forecast, new.forecast, (new.weights * surprises).fillna(0), new.weights, old.expected
         )
+
+
+@dataclass(frozen=True)
+class AveragedForecast:
+    """The mean of several `LinearForecast`s, such as one for each draw. `noise` is that of all of them."""
+
+    members: Sequence[LinearForecast]
+    noise: pd.DataFrame | None = None
+
+    def compare(self, before: pd.DataFrame, after: pd.DataFrame) -> Change:
+        """See `LinearForecast.compare`. An impact is the mean of the members' products, so they add up."""
+        changes = [replace(member, noise=self.noise).compare(before, after) for member in self.members]
+        parts = ("old", "new", "impacts", "weights", "expected")
+        return Change(*(sum(getattr(change, part) for change in changes) / len(changes) for part in parts))
 
 
 def _lengthened(system: StateSpace, length: int) -> StateSpace:

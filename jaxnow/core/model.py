@@ -117,7 +117,7 @@ class Model(Options):
         if data.conditions and not self.takes_conditions:
             raise OptionError(
                 f"{self.name} is not a state-space model and takes no condition. "
-                "Use dma, tvp-dfm, dfm, two-step-dfm, sparse or a VAR."
+                "Use dma, tvp-dfm, dfm, bayes-dfm, two-step-dfm, sparse or a VAR."
             )
         self.require(
             data.calendar.frequency in self.target_frequencies,

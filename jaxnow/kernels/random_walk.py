@@ -5,6 +5,7 @@ and Koopman's (2002), so no covariance is stored or factorised, and a period cos
 update. In parallel, the general kernels do the smoothing, and give the same draw.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -44,6 +45,50 @@ def draw_path(
     scores = smoother(design, target - noise[:, 0], active, start, start_cov, drift, steps)
     corrected = steps + active[:, None] * _times(drift, scores)
     return accumulate(start + matvec(start_cov, scores[0]), corrected, parallel)
+
+
+def draw_scalar_paths(
+    design: Array,
+    target: Array,
+    active: Array,
+    *,
+    start_mean: Array,
+    start_sd: Array,
+    drift_sd: Array,
+    noise: Array,
+    parallel: bool = False,
+) -> Array:
+    """`draw_path` for n regressions of one coefficient each, side by side so that the loops vectorise.
+
+    The first three arguments and the result are `[T, n]`, the next three `[n]`, and `noise` is `[T, n, 2]`.
+    """
+    if parallel:
+
+        def one(design: Array, target: Array, active: Array, noise: Array, *prior: Array) -> Array:
+            mean, start, drift = (value[None] for value in prior)
+            roots = {"start_mean": mean, "start_root": start[None], "drift_root": drift}
+            return draw_path(design[:, None], target, active, noise=noise, parallel=True, **roots)[:, 0]
+
+        arguments = design, target, active, noise, start_mean, start_sd, drift_sd
+        return jax.vmap(one, (1, 1, 1, 1, 0, 0, 0), 1)(*arguments)
+
+    def forward(moments: Array, period: tuple[Array, ...]) -> tuple[Array, Array]:
+        row, value, step, drift = period
+        mean, variance = moments[0] + step, moments[1] + drift
+        weight = fusion_barrier(row / (1 + row**2 * variance))
+        news, kept = fusion_barrier(weight * (value - row * mean)), 1 - weight * row * variance
+        return jnp.stack([mean + variance * news, variance * kept]), jnp.stack([news, kept])
+
+    def backward(score: Array, update: Array) -> tuple[Array, Array]:
+        score = update[0] + update[1] * score
+        return score, score
+
+    start, drift = start_mean + start_sd * noise[0, :, 1], active * drift_sd**2
+    steps = active * drift_sd * noise[..., 1]
+    periods = design * active, target - noise[..., 0], steps, drift
+    updates = lax.scan(forward, jnp.stack([start, start_sd**2]), periods)[1]
+    scores = lax.scan(backward, jnp.zeros_like(start), updates, reverse=True)[1]
+    return accumulate(start + start_sd**2 * scores[0], steps + drift * scores)
 
 
 def accumulate(start: Array, steps: Array, parallel: bool = False) -> Array:

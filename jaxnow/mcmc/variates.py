@@ -6,8 +6,9 @@ several times faster.
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -52,6 +53,15 @@ def uniform(key: Array, shape: tuple[int, ...]) -> Array:
     # Broadcasts, here and below, compile to vector loops where a concatenation would not.
     halves = (bits >> np.array([[32], [0]], np.uint64)).astype(jnp.uint32)
     return ((halves.astype(float) + 0.5) * 2.0**-32).ravel()[:size].reshape(shape)
+
+
+def categorical(uniforms: Array, odds: Iterable[Array], values: np.ndarray) -> Array:
+    """For each of `uniforms`, one of `values` in proportion to its `odds`. A gather would be slower."""
+    *partial, whole = itertools.accumulate(odds)
+    level, chosen = fusion_barrier(uniforms) * whole, jnp.full(uniforms.shape, values[0])
+    for part, value in zip(partial, values[1:], strict=True):
+        chosen = jnp.where(part < level, value, chosen)
+    return fusion_barrier(chosen)
 
 
 def exponential(key: Array, shape: tuple[int, ...]) -> Array:

@@ -1,16 +1,13 @@
 """Stochastic volatility by the mixture sampler of Kim, Shephard and Chib (1998)."""
 
-import itertools
-from collections.abc import Iterable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxnow.kernels import random_walk
-from jaxnow.kernels.small import fusion_barrier, total
+from jaxnow.kernels.small import fusion_barrier
+from jaxnow.mcmc.variates import categorical
 
 # Seven normals that approximate the log of a chi-squared variable with one degree of freedom.
 WEIGHTS = np.array([0.00730, 0.10556, 0.00002, 0.04395, 0.34001, 0.24566, 0.25750])
@@ -28,12 +25,6 @@ class Linearised(NamedTuple):
     target: Array
 
 
-def categorical(uniforms: Array, odds: Iterable[Array]) -> Array:
-    """For each of `uniforms`, the number of a category, in proportion to its `odds`."""
-    *partial, whole = itertools.accumulate(odds)
-    return total((part < uniforms * whole).astype(int) for part in partial)
-
-
 def linearise(uniforms: Array, squares: Array, log_volatility: Array, observed: Array) -> Linearised:
     """Draw the component of each shock `[T, n]` from its square. Only volatilities may be drawn given these.
 
@@ -45,37 +36,9 @@ def linearise(uniforms: Array, squares: Array, log_volatility: Array, observed: 
     odds = fusion_barrier(
         jnp.exp(log_weights[:, None] - (errors - MEANS[:, None]) ** 2 * (0.5 / VARIANCES[:, None]))
     )
-    chosen = categorical(uniforms.ravel(), odds).reshape(squares.shape)
-    weights = fusion_barrier(jnp.asarray(VARIANCES**-0.5)[chosen] * observed)
-    return Linearised(2 * weights, fusion_barrier((log_squares - jnp.asarray(MEANS)[chosen]) * weights))
-
-
-def draw_log_volatilities(
-    normals: Array,
-    linearised: Linearised,
-    moving: Array,
-    start_mean: Array,
-    start_sd: Array,
-    step_sd: Array,
-    parallel: bool = False,
-) -> Array:
-    """Independent random walks `[T, n]`, from standard `normals` `[T, n, 2]`.
-
-    `moving` is `[T]` or `[T, n]`. Where it is 0, as in period 0, a walk stands still and is not observed.
-    """
-
-    def draw(regression: Linearised, moving: Array, normals: Array, *prior: Array) -> Array:
-        mean, start, step = (value[None] for value in prior)
-        return random_walk.draw_path(
-            regression.design[:, None],
-            regression.target,
-            moving,
-            start_mean=mean,
-            start_root=start[None],
-            drift_root=step,
-            noise=normals,
-            parallel=parallel,
-        )[:, 0]
-
-    axes = 1, 1 if moving.ndim == 2 else None, 1, 0, 0, 0
-    return jax.vmap(draw, axes, 1)(linearised, moving, normals, start_mean, start_sd, step_sd)
+    root, mean = (
+        categorical(uniforms.ravel(), odds, values).reshape(squares.shape)
+        for values in (VARIANCES**-0.5, MEANS)
+    )
+    weights = fusion_barrier(root * observed)
+    return Linearised(2 * weights, fusion_barrier((log_squares - mean) * weights))

@@ -19,6 +19,7 @@ FAMILIES: dict[str, Named] = {
     "dma": Named(lambda: _family.tvp.DMA),
     "tvp-dfm": Named(lambda: _family.tvp.TVPDFM),
     "dfm": Named(lambda: _family.dfm.DFM),
+    "bayes-dfm": Named(lambda: _family.bayes_dfm.BayesDFM),
     "mean": Named(lambda: _family.baselines.Mean),
     "ar": Named(lambda: _family.baselines.AR),
     "bayes-ar": Named(lambda: _family.baselines.BayesAR),

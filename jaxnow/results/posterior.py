@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from jaxnow.results.result import Result
 
 FORMAT = 1
-SAMPLED = "The sampled models are sparse and the VARs."
+SAMPLED = "The sampled models are bayes-dfm, sparse and the VARs."
 
 
 @functools.cache

@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 
 from jaxnow.kernels.by_period import transform
-from jaxnow.mcmc.volatility import Linearised, draw_log_volatilities, linearise
+from jaxnow.kernels.random_walk import draw_scalar_paths
+from jaxnow.mcmc.volatility import Linearised, linearise
 from jaxnow.models.var import interweaving
 from jaxnow.models.var.algebra import increments, residuals
 from jaxnow.models.var.hyperparameters import ScaleInformation
@@ -22,9 +23,14 @@ def draw_indicators(noise: SweepNoise, state: VARState, data: VARData) -> Linear
 def draw_volatilities(
     noise: SweepNoise, state: VARState, data: VARData, linearised: Linearised, parallel: bool = False
 ) -> VARState:
-    mean, drift = data.prior.log_volatility_mean, state.volatility_drift
-    paths = draw_log_volatilities(
-        noise.volatilities, linearised, data.active, mean, jnp.ones_like(drift), drift, parallel
+    paths = draw_scalar_paths(
+        *linearised,
+        jnp.broadcast_to(data.active[:, None], linearised.design.shape),
+        start_mean=data.prior.log_volatility_mean,
+        start_sd=jnp.ones_like(state.volatility_drift),
+        drift_sd=state.volatility_drift,
+        noise=noise.volatilities,
+        parallel=parallel,
     )
     return state._replace(log_volatility=paths)
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from jaxnow.errors import OptionError, nearest
 from jaxnow.report.plots import (
     backtest,
+    bayes_dfm,
     chains,
     components,
     fan,
@@ -21,7 +22,7 @@ from jaxnow.report.plots import (
 from jaxnow.report.plots.style import Plot
 from jaxnow.results.result import Result
 
-_OF_RESULTS = (fan, components, tvp, midas, sparse, var, responses, chains, suite)
+_OF_RESULTS = (fan, components, tvp, midas, sparse, bayes_dfm, var, responses, chains, suite)
 
 
 def available(result: Result) -> dict[str, Plot]:

@@ -24,6 +24,7 @@ TINY = {
     "components": "history=2",
     "midas-pool": "factors=1,history=2",
     "tvp-dfm": "factors=1,lags=1",
+    "bayes-dfm": _CHAINS,
     "sparse": f"factors=1,{_CHAINS}",
     **{name: f"lags=1,{_CHAINS}" for name in MODELS if name.endswith("-var")},
 }
