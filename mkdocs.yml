@@ -34,6 +34,7 @@ nav:
       - models/suite.md
       - models/dma.md
       - models/dfm.md
+      - models/bayes-dfm.md
       - models/sparse.md
       - models/midas.md
       - models/dated.md
@@ -47,6 +48,7 @@ nav:
           - sampling.md
   - Accuracy and speed:
       - accuracy/suite.md
+      - accuracy/league.md
       - accuracy/dma.md
       - accuracy/sparse.md
       - accuracy/midas.md

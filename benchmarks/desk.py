@@ -21,7 +21,7 @@ _MONTHS, _DAYS = pd.period_range("2025-01", "2025-12", freq="M"), (5, 25)
 _MODELS_COMPARED = 512
 
 
-def _packages(folder: Path) -> tuple[Path, Path]:
+def packages(folder: Path) -> tuple[Path, Path]:
     """The release and this tree, each with its bytecode, as after an installation."""
     released, present = folder / "released", folder / "present"
     try:
@@ -72,7 +72,7 @@ def difference(models: int = _MODELS_COMPARED) -> Measurement:
 def run(models: int = 4096) -> list[Measurement]:
     model = f"dma:models={models}"
     with tempfile.TemporaryDirectory() as folder:
-        released, present = _packages(Path(folder))
+        released, present = packages(Path(folder))
         before = _mornings(released, model, model)
         now = _mornings(present, model, f"{model},history_day=15")
     names = (

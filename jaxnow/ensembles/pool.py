@@ -16,7 +16,7 @@ from jaxnow.data.dataset import Dataset
 from jaxnow.data.panel import Panel, build_panel
 from jaxnow.ensembles import members as membership
 from jaxnow.ensembles.findings import Pooling, pool_findings, suite_findings
-from jaxnow.ensembles.suite_members import SUITE_MEMBERS, WITH_COMPONENTS
+from jaxnow.ensembles.suite_members import MEMBERS_OF_0_3, SUITE_MEMBERS, WITH_COMPONENTS
 from jaxnow.errors import ModelError
 from jaxnow.models import FAMILIES
 from jaxnow.progress import progress
@@ -88,6 +88,9 @@ class Pool(TrackedModel):
     def _members_for(self, data: Dataset) -> dict[str, Model]:
         return self.labelled
 
+    def _sitting_out(self, panel: Panel, members: dict[str, Model]) -> list[str]:
+        return []
+
     def _weighting(self, data: Dataset) -> str:
         return self.weights
 
@@ -105,7 +108,8 @@ class Pool(TrackedModel):
     def _pooling(self, asked: Panel, panel: Panel) -> Pooling:
         """Pool each period of `panel`, which may reach further than the periods `asked` for."""
         data, members, calibrates = panel.data, self._members_for(panel.data), self.calibration != "none"
-        weighting = self._weighting(data)
+        weighting, idle = self._weighting(data), self._sitting_out(panel, members)
+        members = {label: member for label, member in members.items() if label not in idle}
         usual = self._history(data)
         record = self.track_record(
             panel, usual if self.history is None else unless_usual(self.history, usual)
@@ -114,6 +118,7 @@ class Pool(TrackedModel):
         with progress(f"{len(members)} models on {len(dates) + 1} dates", len(dates) + 1) as advance:
             today, failures = membership.forecasts(members, data)
             notes = [f"{label} is left out of the {self.name}: {why}" for label, why in failures.items()]
+            notes += [f"{label} cannot see an outlier episode, and is left out during it." for label in idle]
             if not today:
                 raise ModelError(f"No member of the {self.name} can be estimated. {' '.join(notes)}")
             fitted, past = {label: members[label] for label in today}, {}
@@ -161,7 +166,7 @@ _TO_YEAR_END = 3
 
 @dataclass(frozen=True)
 class Suite(Pool):
-    """Models of every family, weighted, centred and scaled by their track records.
+    """Models of several kinds, weighted, centred and scaled by their track records.
 
     It is `Pool(weights="shrunk", calibration="errors")` with members of its own. With n past errors, a
     member's weight is λ MSEᵢ⁻² / Σ MSEⱼ⁻² + (1 - λ)/N, where λ = n/(n + 10), and its intercept is the sum
@@ -172,7 +177,7 @@ class Suite(Pool):
 
     Attributes:
         members: models, model strings, or objects with `fit(data)`; as text, joined by "+". The default
-            ones suit the target's frequency.
+            ones suit the target's frequency; "0.3" stands for the seven of that release.
         weights: "mse" for those weights, "stacked" for stacked ones on any data, or "mean" for equal ones.
         history: the earlier periods in which the members are replayed. By default 36 months, 20 quarters
             or 10 years.
@@ -192,6 +197,8 @@ class Suite(Pool):
             self.weights in ("mse", "mean", "stacked"),
             f"weights must be mse or mean, or stacked, not {self.weights!r}.",
         )
+        if isinstance(self.members, str) and self.members == "0.3":
+            object.__setattr__(self, "members", tuple(MEMBERS_OF_0_3.values()))
         super().__post_init__()
 
     @property
@@ -201,7 +208,9 @@ class Suite(Pool):
     @property
     def labelled(self) -> dict[str, Model]:
         """The members as they are fitted; the default ones, for a quarterly target."""
-        return self._fitted(SUITE_MEMBERS["Q"]) if self._has_default_members else super().labelled
+        if self._has_default_members:
+            return self._fitted(SUITE_MEMBERS["Q"])
+        return self._fitted(MEMBERS_OF_0_3) if self.members == Suite("0.3").members else super().labelled
 
     def _fitted(self, table: dict[str, str]) -> dict[str, Model]:
         """A user's wish for leads outranks the default members' settings."""
@@ -232,6 +241,12 @@ class Suite(Pool):
         return self._fitted(
             SUITE_MEMBERS[data.calendar.frequency] | (WITH_COMPONENTS if data.components else {})
         )
+
+    def _sitting_out(self, panel: Panel, members: dict[str, Model]) -> list[str]:
+        """A weight that was earned in calm years would hold the pool back in a collapse."""
+        if not (self._has_default_members and panel.in_episode):
+            return []
+        return [label for label, member in members.items() if not member.takes_band_floor]
 
     def _history(self, data: Dataset) -> int:
         return USUAL_HISTORY[data.calendar.frequency]

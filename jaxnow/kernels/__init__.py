@@ -1,6 +1,6 @@
 """Pure JAX building blocks that the model families share.
 
-Five smoothers exist, because each structure saves an order of magnitude:
+Six smoothers exist, because each structure saves an order of magnitude:
 
 | Smoother | Structure that it uses | Serves |
 |---|---|---|
@@ -8,8 +8,8 @@ Five smoothers exist, because each structure saves an order of magnitude:
 | `kernels.factor_smoother` | Collapsed series; a state of stacked lags | `dfm`, `two-step-dfm` |
 | `models.sparse.smoother` | Running sums for lags; gains that repeat | `sparse`'s draws |
 | `models.tvp.smoother` | Information form, with a batch of models on the last axis | `tvp-dfm`, `dma` |
-| `augmented` | One series, with several inputs that share the gains | The latent series of `bayes-dfm` |
-| `random_walk` | One observation a period of a random walk | Drifting coefficients and volatilities |
+| `kernels.augmented` | One series, with several inputs that share the gains | The latent series of `bayes-dfm` |
+| `kernels.random_walk` | One observation a period of a random walk | Drifting coefficients and volatilities |
 """
 
 from typing import Any, TypeAlias

@@ -8,6 +8,7 @@ from scipy import stats
 
 import jaxnow as jn
 from jaxnow.combine.calibration import calibrated_pool
+from jaxnow.ensembles.suite_members import SUITE_MEMBERS
 from jaxnow.results.growth import growth_table
 from tests.support import cli, factor_economy
 
@@ -49,10 +50,28 @@ def test_weights_and_intercepts_follow_the_record(economy):
     np.testing.assert_allclose(equal.tables["members"]["weight"], 1 / 3)
 
 
-def test_default_members_keep_the_labels_that_name_their_outputs():
-    members = jn.Suite(seed=3).labelled
-    assert {"dma", "dfm", "factor-midas", "sparse", "mf-var"} < set(members)
-    assert all(label.startswith(member.name) and member.seed == 3 for label, member in members.items())
+@pytest.mark.parametrize(
+    ("options", "labels"),
+    [
+        ({}, ["dma", "dfm", "factor-midas", "subset-midas", "ar"]),
+        (
+            {"members": "0.3"},
+            ["dma", "dma-narrow", "dfm", "factor-midas", "subset-midas", "sparse", "mf-var"],
+        ),
+    ],
+)
+def test_members_keep_the_labels_that_name_their_outputs(options, labels):
+    suite = jn.Suite(seed=3, **options)
+    assert list(suite.labelled) == list(jn.parse_model(suite.spec).labelled) == labels
+    assert all(label.startswith(member.name) and member.seed == 3 for label, member in suite.labelled.items())
+
+
+def test_the_autoregression_sits_out_an_outlier_episode(monkeypatch):
+    monkeypatch.setitem(SUITE_MEMBERS, "Q", {"bridge": "bridge:history=0", "ar": "ar:lags=1"})
+    calm, collapse = (jn.Suite(history=0).fit(jn.load().as_of(day)) for day in ("2019-05-20", "2020-05-20"))
+    assert list(calm.variants) == ["bridge", "ar"]
+    assert list(collapse.variants) == ["bridge"]
+    assert "ar cannot see an outlier episode, and is left out during it." in collapse.notes
 
 
 def test_left_out_quarters_do_not_count(economy):

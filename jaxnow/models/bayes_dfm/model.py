@@ -30,7 +30,7 @@ _SWEEPS_APART = 50
 class BayesDFM(SampledModel):
     """A Bayesian factor model with drifting trend growth, stochastic volatility and outliers.
 
-    It follows Antolín-Díaz, Drechsel and Petrella (2024). For standardised series i in months t:
+    It is of the kind of Antolín-Díaz, Drechsel and Petrella. For standardised series i in months t:
 
         x[i, t] = a[i, t] + λ[i, 0]' f[t] + ... + λ[i, S]' f[t-S] + u[i, t]
         z[t] = φ[1] z[t-1] + ... + φ[P] z[t-P] + c[t] s[t] exp(h[t]) N(0, 1)

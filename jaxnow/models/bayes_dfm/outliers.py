@@ -1,6 +1,6 @@
 """Fat tails: each shock is scaled by an outlier of its own, and by one that all shocks of its month share.
 
-The first is Stock and Watson's (2016) discrete scale. The second is Lenza and Primiceri's (2022) scale for
+The first is Stock and Watson's (2016) discrete scale. The second is Lenza and Primiceri's (2020) scale for
 2020, here a Markov chain over all months, so that nobody needs to date an episode. Both are powers of two,
 so that one exponential gives a shock's density at every product of the two.
 """
