@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -112,8 +113,11 @@ class AveragedForecast:
     def compare(self, before: pd.DataFrame, after: pd.DataFrame) -> Change:
         """See `LinearForecast.compare`. An impact is the mean of the members' products, so they add up."""
         changes = [replace(member, noise=self.noise).compare(before, after) for member in self.members]
-        parts = ("old", "new", "impacts", "weights", "expected")
-        return Change(*(sum(getattr(change, part) for change in changes) / len(changes) for part in parts))
+
+        def mean(part: str) -> Any:
+            return sum(getattr(change, part) for change in changes) / len(changes)
+
+        return Change(mean("old"), mean("new"), mean("impacts"), mean("weights"), mean("expected"))
 
 
 def _lengthened(system: StateSpace, length: int) -> StateSpace:

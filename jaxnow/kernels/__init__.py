@@ -9,7 +9,7 @@ Six smoothers exist, because each structure saves an order of magnitude:
 | `models.sparse.smoother` | Running sums for lags; gains that repeat | `sparse`'s draws |
 | `models.tvp.smoother` | Information form, with a batch of models on the last axis | `tvp-dfm`, `dma` |
 | `kernels.augmented` | One series, with several inputs that share the gains | The latent series of `bayes-dfm` |
-| `kernels.random_walk` | One observation a period of a random walk | Drifting coefficients and volatilities |
+| `kernels.random_walk` | One observation a period of a random walk | Drifting paths, volatilities |
 """
 
 from typing import Any, TypeAlias

@@ -92,7 +92,7 @@ class BayesDFM(SampledModel):
         layout = np.array(
             [str(sample.months[0]), *sample.names, *sample.factor_names, *map(str, self._structure)]
         )
-        same = previous is not None and np.array_equal(previous.state.get("layout"), layout)
+        same = previous is not None and np.array_equal(previous.state.get("layout", ()), layout)
         run = self._run(sample, previous if same else None)
         estimate = summarise(run, sample, panel, self._structure)
         state = {"layout": layout, **begun, **save_state(run.state)}

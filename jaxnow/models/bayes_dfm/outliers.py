@@ -63,7 +63,7 @@ def draw_scales(key: Array, state: BayesDFMState, data: BayesDFMData, shocks: Ar
         return [prior * densities[common + own] for own, prior in zip(OWN_POWERS, priors, strict=True)]
 
     densities = _densities(sizes, COMMON_POWERS[-1] + OWN_POWERS[-1])
-    likelihoods = [_log_product(total(odds(densities, power)), data.active) for power in COMMON_POWERS]
+    likelihoods = [_log_product(total(odds(densities, int(power))), data.active) for power in COMMON_POWERS]
     common = _draw_common(common_key, state.common_scale, jnp.stack(likelihoods), data)
 
     densities = _densities(sizes / common[:, None], OWN_POWERS[-1])
