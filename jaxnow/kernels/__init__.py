@@ -8,7 +8,7 @@ Six smoothers exist, because each structure saves an order of magnitude:
 | `kernels.factor_smoother` | Collapsed series; a state of stacked lags | `dfm`, `two-step-dfm` |
 | `models.sparse.smoother` | Running sums for lags; gains that repeat | `sparse`'s draws |
 | `models.tvp.smoother` | Information form, with a batch of models on the last axis | `tvp-dfm`, `dma` |
-| `kernels.augmented` | One series, with several inputs that share the gains | The latent series of `bayes-dfm` |
+| `kernels.augmented` | One series; several inputs share the gains | `bayes-dfm`'s latent series |
 | `kernels.random_walk` | One observation a period of a random walk | Drifting paths, volatilities |
 """
 
