@@ -139,3 +139,23 @@ def test_the_defaults_converge_on_the_sample():
     result = jn.BayesDFM().fit(jn.load())
     assert result.details["converged"], result.details["convergence"]["verdict"]
     assert result.tables["common_outliers"].loc["2020-04", "scale"] > 8
+
+
+@pytest.mark.parametrize("target", ["monthly", "annual"])
+def test_other_calendars_with_periods_left_out(economy, target):
+    """Each target is a known sum of one indicator, so the open period can be told from its months."""
+    values = economy.frame[["x1", "x2", "x3", "x5"]]
+    noisy = values["x2"] + 0.05 * np.random.default_rng(1).normal(size=len(values))
+    years = noisy.groupby(values.index.asfreq("Y")).mean().loc["2002":"2017"]
+    own = noisy.iloc[:-1] if target == "monthly" else years.iloc[:-1]
+    data = jn.load(
+        {"y": own, "gdp": economy.by_period("gdp"), **{name: values[name] for name in values}},
+        target="y",
+        transform="level",
+        series={name: {} for name in (*values, "gdp")} | {"y": {"aggregation": "mean"}},
+    )
+    result = MODEL.with_options(exclude="2009-02..2009-04").fit(data)
+    truth = noisy if target == "monthly" else years
+    found = result.predictive[truth.index[-1]]
+    assert abs(found.mean - truth.iloc[-1]) < 2.5 * found.sd
+    assert found.sd < 0.6 * truth.std()
