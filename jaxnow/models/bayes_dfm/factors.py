@@ -67,7 +67,7 @@ def draw_loadings(key: Array, state: BayesDFMState, data: BayesDFMData, order: i
     gram, cross = matmul(filters.mT, matmul(gram, filters)), matvec(filters.mT, left.T @ regressors)
     sds = data.prior.loading_sd.reshape(series, -1)
     noise = variates.normal(key, sds.shape)
-    drawn = draw_standardised(noise, gram, cross, jnp.zeros_like(sds), sds)
+    drawn = draw_standardised(noise, gram, cross, data.prior.loading_mean.reshape(sds.shape), sds)
     return state._replace(loadings=drawn.reshape(state.loadings.shape))
 
 

@@ -22,6 +22,7 @@ def readable(record: dict[str, Any], sample: BayesDFMSample, periods: int) -> di
     """Draws, with any leading axes, in the data's units and without the padding."""
     series, per_period = len(sample.names), sample.weights[0].sum()
     found = {name: record[name][..., :series] for name in _BY_SERIES}
+    lags = int(sample.data.prior.loading_sd[0, :, 0].astype(bool).sum())
     return found | {
         "nowcast": sample.in_target_units(record["nowcast"][..., :periods]),
         "nowcast_mean": sample.in_target_units(record["nowcast_mean"][..., :periods]),
@@ -30,7 +31,8 @@ def readable(record: dict[str, Any], sample: BayesDFMSample, periods: int) -> di
         "trend_drift": sample.scale[0] * per_period * record["trend_drift"],
         "common": sample.scale * found["common"],
         "volatility": sample.scale * found["volatility"],
-        "loadings": record["loadings"][..., :series, :, :],
+        "outlier_share": record["outlier_share"][..., _terms(sample, of_outliers=True)[:series]],
+        "loadings": record["loadings"][..., :series, :lags, : len(sample.factor_names)],
     }
 
 
@@ -83,6 +85,15 @@ def summarise(run: Samples, sample: BayesDFMSample, panel: Panel, structure: Bay
     return Estimate(predictive, details=details, tables=tables, posterior=posterior, coords=coords)
 
 
+def _terms(sample: BayesDFMSample, of_outliers: bool = False) -> np.ndarray:
+    """The columns of the series and of the factors. The target's outliers may be those of its level term."""
+    slots = sample.data.monthly.shape[1]
+    columns = np.r_[: len(sample.names), slots : slots + len(sample.factor_names)]
+    if of_outliers and sample.has_level_term:
+        columns[0] = -1
+    return columns
+
+
 def _signs(loadings: np.ndarray) -> np.ndarray:
     """Diagonal matrices that give each factor one sign in all draws. Its place stays that of its paths."""
     count = loadings.shape[-1]
@@ -95,7 +106,6 @@ def _paths(
 ) -> dict[str, pd.DataFrame]:
     """Posterior moments by month. Only these are kept, so bands are those of a normal or log-normal."""
     months, names = sample.months, [*sample.names, *sample.factor_names]
-    terms = [*range(len(sample.names)), *range(-len(sample.factor_names), 0)]
     known = slice(panel.frame.index[0], panel.scenario.index[-1])
     through = slice(known.start, panel.periods[-1].asfreq("M", "end"))
     per_period, scale = sample.weights[0].sum(), sample.scale[0]
@@ -104,9 +114,9 @@ def _paths(
         mean = share * sample.in_target_units(per_period * run.mean[name])
         return pd.DataFrame({"mean": mean, "sd": share * scale * per_period * run.sd[name]}, months)
 
-    def by_term(values: np.ndarray) -> pd.DataFrame:
+    def by_term(values: np.ndarray, of_outliers: bool = False) -> pd.DataFrame:
         observed = np.where(sample.data.active > 0, values, np.nan)
-        return pd.DataFrame(observed[:, terms], months, names).loc[known]
+        return pd.DataFrame(observed[:, _terms(sample, of_outliers)], months, names).loc[known]
 
     tables = {"trend": moments("trend_path", 1).loc[through]}
     if panel.target in panel.low_frequency:
@@ -121,7 +131,7 @@ def _paths(
         }
         tables["volatility"] = pd.DataFrame(bands).dropna().rename_axis(["equation", "month"]).reset_index(0)
     if structure.fat_tails:
-        tables["outliers"] = by_term(run.mean["own_outlier"])
+        tables["outliers"] = by_term(run.mean["own_outlier"], of_outliers=True)
     if structure.common_outliers:
         common = {"probability": run.mean["common_outlier"], "scale": run.mean["common_scale"]}
         tables["common_outliers"] = pd.DataFrame(common, months).loc[through]

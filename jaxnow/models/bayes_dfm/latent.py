@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array
 
 from jaxnow.kernels.augmented import AugmentedInputs, UnivariateSystem, augmented_filter, smoothed_states
-from jaxnow.kernels.by_period import delayed
+from jaxnow.kernels.by_period import contract, delayed
 from jaxnow.kernels.small import fusion_barrier
 from jaxnow.kernels.stability import is_stable
 from jaxnow.mcmc import variates
@@ -46,6 +46,7 @@ class _Proposed(NamedTuple):
 class _OwnPrior(NamedTuple):
     """One series' part of `BayesDFMPrior`. The level's mean is measured from the present level."""
 
+    loading_mean: Array
     loading_sd: Array
     ar_mean: Array
     ar_sd: Array
@@ -72,6 +73,7 @@ def draw_latent(
     """The new state, and for each latent series whether its Metropolis proposal was accepted."""
     (months, count), prior = state.months.shape, data.prior
     own_prior = _OwnPrior(
+        prior.loading_mean[:count].reshape(count, -1),
         prior.loading_sd[:count].reshape(count, -1),
         prior.ar_mean[:count, :order],
         prior.ar_sd[:count, :order],
@@ -117,7 +119,7 @@ def _draw_one(
         """The log density of `proposed` with the loadings integrated out, and what their draw needs."""
         system = _system(proposed, sds, started, series, prior)
         effects = started[:, None] * quasi_differences(regressors, proposed.ar[None])
-        inputs = _inputs(system, series, effects, noise)
+        inputs = _inputs(system, series, effects, prior.loading_mean, noise)
         found = augmented_filter(system, inputs, parallel)
         errors = found.errors[:, :-1]
         moments = (errors * found.precisions[:, None]).T @ errors
@@ -143,15 +145,18 @@ def _draw_one(
         0
     ]
     paths = smoothed_states(system, inputs, found, jnp.pad(loadings, 1, constant_values=1), parallel)
-    return chosen, loadings, paths[:, :2], accepted.astype(float)
+    return chosen, prior.loading_mean + loadings, paths[:, :2], accepted.astype(float)
 
 
-def _inputs(system: UnivariateSystem, series: LatentSeries, effects: Array, noise: _Noise) -> AugmentedInputs:
-    """The columns are the data, each loading's effect on the months, and a simulation of all shocks."""
+def _inputs(
+    system: UnivariateSystem, series: LatentSeries, effects: Array, means: Array, noise: _Noise
+) -> AugmentedInputs:
+    """The columns are the data at the loadings' prior `means`, each loading's effect, and a simulation."""
     size, width = len(system.initial_variance), effects.shape[1] + 2
     columns, normals = np.eye(width), noise.months.reshape(3, -1)
     shocks = jnp.sqrt(system.state_noise[:, :2]) * normals[:2].T
-    offsets = shocks[..., None] * columns[-1] + jnp.pad(effects[:, None], ((0, 0), (1, 0), (1, 1)))
+    effects = jnp.column_stack([contract(effects, means), effects])
+    offsets = shocks[..., None] * columns[-1] + jnp.pad(effects[:, None], ((0, 0), (1, 0), (0, 1)))
     errors = jnp.sqrt(system.obs_noise) * normals[2]
     return AugmentedInputs(
         observations=jnp.nan_to_num(series.observed)[:, None] * columns[0] - errors[:, None] * columns[-1],

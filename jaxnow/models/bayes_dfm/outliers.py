@@ -56,7 +56,7 @@ def draw_scales(key: Array, state: BayesDFMState, data: BayesDFMData, shocks: Ar
     common_key, own_key = jax.random.split(key)
     sizes = fusion_barrier(jnp.minimum(jnp.abs(shocks) * jnp.exp(-state.log_volatility), _FARTHEST))
     share = state.outlier_share
-    priors = (OWN_POWERS == 0)[:, None] * (1 - share) + data.prior.outlier_sizes[:, None] * share
+    priors = (OWN_POWERS == 0)[:, None] * (1 - share) + data.prior.outlier_sizes * share
     priors = fusion_barrier(priors)
 
     def odds(densities: list[Array], common: int) -> list[Array]:

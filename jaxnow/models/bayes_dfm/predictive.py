@@ -60,7 +60,7 @@ def record(key: Array, state: BayesDFMState, data: BayesDFMData, parallel: bool 
         "common": common_components(state.factors, state.loadings)[data.latest],
         "persistence": state.ar[:series].sum(1),
         "volatility": jnp.exp(log_volatility[data.latest, :series]),
-        "outlier_share": state.outlier_share[:series],
+        "outlier_share": state.outlier_share,
         "loadings": (state.loadings * jnp.exp(usual)).astype("float32"),
         "monthly_path": monthly,
         "trend_path": trend,

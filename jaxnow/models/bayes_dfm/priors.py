@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxnow.models.bayes_dfm import outliers
@@ -16,6 +17,8 @@ _IDIOSYNCRATIC_DRIFT, _FACTOR_DRIFT = 0.015, 0.05
 _TREND_DRIFT = 0.03
 # One month in 24, worth 20 observations.
 _OUTLIER_COUNTS = 20 * np.array([1, 23]) / 24
+# Of the level term's usual size to that of the errors of an AR(1) of the target.
+_LEVEL_TERM = 0.5
 _SQUARE_OFFSET = 1e-4
 
 
@@ -53,6 +56,7 @@ def default_prior(
     used = lags <= np.where(is_factor, structure.lags, structure.idiosyncratic_lags)[:, None]
     by_lag = _LOADING_SD / np.arange(1, structure.loading_lags + 2)
     return BayesDFMPrior(
+        loading_mean=np.zeros((series, len(by_lag), count)),
         loading_sd=(loads / sums[:, None])[:, None] * by_lag[:, None],
         ar_mean=used * mean * (lags == 1),
         ar_sd=used * sd / lags,
@@ -62,7 +66,26 @@ def default_prior(
         trend_start_sd=is_target / sums[0],
         trend_drift_sd=structure.trend * is_target * _TREND_DRIFT / sums[0],
         outlier_counts=_OUTLIER_COUNTS,
-        outlier_sizes=outliers.outlier_sizes(structure.fat_tails),
+        outlier_sizes=np.tile(outliers.outlier_sizes(structure.fat_tails)[:, None], series + count),
         common_transition=outliers.common_transition(structure.common_outliers),
         square_offset=np.array(_SQUARE_OFFSET),
     )
+
+
+def with_level_term(prior: BayesDFMPrior, target: np.ndarray) -> BayesDFMPrior:
+    """Make the last factor a white noise in the target's level, and move the target's outliers there.
+
+    Its growth then has o[t] - o[t-1], so that a period's outlier is undone in the next. `target` has the
+    winsorised, standardised periods.
+    """
+    prior = jax.tree.map(np.array, prior)
+    lags = (0, 0), (0, max(2 - prior.loading_sd.shape[1], 0)), (0, 0)
+    prior = prior._replace(
+        loading_mean=np.pad(prior.loading_mean, lags), loading_sd=np.pad(prior.loading_sd, lags)
+    )
+    prior.loading_mean[0, :2, -1] = 1, -1
+    prior.ar_mean[-1] = prior.ar_sd[-1] = prior.drift_sd[-1] = 0
+    persistence = np.clip(np.mean(target[1:] * target[:-1]), -0.99, 0.99)
+    prior.level_mean[-1] = np.log(_LEVEL_TERM * np.sqrt(1 - persistence**2))
+    prior.outlier_sizes[:, 0] = outliers.outlier_sizes(fat_tails=False)
+    return prior

@@ -12,7 +12,7 @@ from jaxnow.data.calendar import Calendar
 from jaxnow.data.outliers.values import WINSORISE
 from jaxnow.data.panel import Panel
 from jaxnow.mcmc.variates import KeyedGenerator, Start
-from jaxnow.models.bayes_dfm.priors import BayesDFMStructure, default_prior
+from jaxnow.models.bayes_dfm.priors import BayesDFMStructure, default_prior, with_level_term
 from jaxnow.models.bayes_dfm.state import BayesDFMData, BayesDFMState, LatentSeries
 from jaxnow.runtime import padded_length
 
@@ -32,6 +32,7 @@ class BayesDFMSample:
     standardised: `[T, names]`, each period in its last month.
     center, scale: what standardising took away; outliers have little say in them.
     weights: each series' aggregation weights, newest month first.
+    has_level_term: whether one more factor, the last, is the target's noise in levels.
     """
 
     names: list[str]
@@ -42,6 +43,7 @@ class BayesDFMSample:
     scale: np.ndarray
     weights: list[np.ndarray]
     data: BayesDFMData
+    has_level_term: bool
 
     def in_target_units(self, values: Any) -> Any:
         return self.center[0] + self.scale[0] * values
@@ -73,21 +75,28 @@ def build_sample(
     standardised = (frame.reindex(months, columns=names).to_numpy(float) - center) / scale
     variances = noise.reindex(months, columns=names, fill_value=0.0).to_numpy(float) / scale**2
     loads = np.array([[True] * factors + [name in block.series for block in blocks] for name in names])
+    is_growth = panel.target in panel.low_frequency and info[panel.target].aggregation == "growth"
+    has_level_term = structure.fat_tails and is_growth
     all_weights = weights + [np.ones(1)] * spare
     data = arrays(
         np.pad(standardised, ((0, 0), (0, spare)), constant_values=np.nan),
         np.pad(variances, ((0, 0), (0, spare))),
         all_weights,
-        np.pad(loads, ((0, spare), (0, 0))),
+        np.pad(loads, ((0, spare), (0, int(has_level_term)))),
         structure,
         latent=slots,
         first=first.ordinal,
         asked=panel.periods.asfreq("M", "end").asi8 - first.ordinal,
     )
     data = data._replace(latest=np.array((panel.frame.index[-1] - first).n))
+    if has_level_term:
+        target = (usual[~np.isnan(usual[:, 0]), 0] - center[0]) / scale[0]
+        data = data._replace(prior=with_level_term(data.prior, target))
     factor_names = [f"factor_{number + 1}" for number in range(factors)]
     factor_names += [f"factor_{block.name}" for block in blocks]
-    return BayesDFMSample(names, factor_names, months, standardised, center, scale, weights, data)
+    return BayesDFMSample(
+        names, factor_names, months, standardised, center, scale, weights, data, has_level_term
+    )
 
 
 def arrays(
@@ -148,7 +157,7 @@ def cold_start(data: BayesDFMData) -> Start:
         paths, sizes, directions = np.linalg.svd(residuals * loads, full_matrices=False)
         loadings[:, 0, factor] = sizes[0] * directions[0] * loads
         residuals = residuals - np.outer(paths[:, 0], loadings[:, 0, factor])
-    loadings *= np.sqrt(1 - _PERSISTENCE**2)
+    loadings = prior.loading_mean + loadings * np.sqrt(1 - _PERSISTENCE**2)
     latent, terms = len(data.latent.observed), len(prior.ar_mean)
 
     def scatter(random: np.random.Generator | KeyedGenerator) -> BayesDFMState:

@@ -20,6 +20,7 @@ from jaxnow.kernels.small import fusion_barrier, total
 class BayesDFMPrior(NamedTuple):
     """All priors but those of the outliers are normal. A standard deviation of zero switches a part off."""
 
+    loading_mean: Float[Values, "N lags+1 K"]
     loading_sd: Float[Values, "N lags+1 K"]
     ar_mean: Float[Values, "M order"]
     ar_sd: Float[Values, "M order"]
@@ -29,7 +30,7 @@ class BayesDFMPrior(NamedTuple):
     trend_start_sd: Float[Values, " L"]
     trend_drift_sd: Float[Values, " L"]  # of the standard deviation of a trend's steps
     outlier_counts: Float[Values, " 2"]  # the beta prior's outliers and ordinary months
-    outlier_sizes: Float[Values, " sizes"]  # an outlier's probability of each of `outliers.OWN_POWERS`
+    outlier_sizes: Float[Values, "sizes M"]  # an outlier's probability of each of `outliers.OWN_POWERS`
     common_transition: Float[Values, "scales scales"]  # from row to column
     square_offset: Float[Values, ""]  # keeps the log of a squared shock finite
 

@@ -33,6 +33,7 @@ DATA = arrays(
 )
 # Every part is large enough to matter in so few months.
 PRIOR = DATA.prior._replace(
+    loading_mean=0.5 * DATA.prior.loading_sd,
     drift_sd=np.full(TERMS, 0.15),
     trend_drift_sd=np.array([0.25, 0]),
     outlier_counts=np.array([2.0, 10.0]),
@@ -77,7 +78,7 @@ def draw_prior(key):
     drift, trend_drift = normal(TERMS), normal(LATENT)
     steps = PRIOR.drift_sd * drift * normal(MONTHS, TERMS) * DATA.started * (np.arange(MONTHS) > 0)[:, None]
     share = jax.random.beta(next(keys), *PRIOR.outlier_counts, (TERMS,))
-    odds = share[:, None] * PRIOR.outlier_sizes + (1 - share[:, None]) * (OWN_POWERS == 0)
+    odds = share[:, None] * PRIOR.outlier_sizes.T + (1 - share[:, None]) * (OWN_POWERS == 0)
     own = jax.random.categorical(next(keys), jnp.log(odds), shape=(MONTHS, TERMS))
 
     def move(power, key):
@@ -88,7 +89,7 @@ def draw_prior(key):
     trend = PRIOR.trend_drift_sd * trend_drift * normal(MONTHS, LATENT)
     state = BayesDFMState(
         factors=None,
-        loadings=PRIOR.loading_sd * normal(*PRIOR.loading_sd.shape),
+        loadings=PRIOR.loading_mean + PRIOR.loading_sd * normal(*PRIOR.loading_sd.shape),
         months=None,
         trend=PRIOR.trend_start_sd * normal(LATENT) + trend.cumsum(0),
         trend_drift=trend_drift,

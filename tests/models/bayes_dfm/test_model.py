@@ -45,11 +45,13 @@ def fitted(economy):
     return MODEL.fit(economy)
 
 
-def test_it_recovers_the_trend(fitted):
+def test_it_recovers_the_trend(economy, fitted):
+    """Indicators are centred, so the trend also holds what the factor's sample mean adds to a quarter."""
+    truth = TREND[3:] + 3 * 0.06 * economy.frame[["x2", "x3", "x5"]].mean(axis=None)
     trend = fitted.tables["trend"].loc[MONTHS[3:]]
-    assert np.sqrt(((trend["mean"] - TREND[3:]) ** 2).mean()) < 0.3 * TREND.std()
-    assert (abs(trend["mean"] - TREND[3:]) < 2 * trend["sd"]).mean() > 0.85
-    assert fitted.details["trend"]["mean"] == pytest.approx(TREND[-1], abs=0.2)
+    assert np.sqrt(((trend["mean"] - truth) ** 2).mean()) < 0.3 * TREND.std()
+    assert (abs(trend["mean"] - truth) < 2 * trend["sd"]).mean() > 0.85
+    assert fitted.details["trend"]["mean"] == pytest.approx(truth[-1], abs=0.2)
 
 
 def test_it_recovers_the_outliers_and_the_episode(fitted):
@@ -72,6 +74,15 @@ def test_the_months_add_up_to_the_published_quarters(economy, fitted):
     sums = pd.Series(np.convolve(months, GROWTH_WEIGHTS)[: len(months)], months.index)
     published = economy.frame["gdp"].dropna().iloc[1:]
     np.testing.assert_allclose(sums[published.index], published, atol=1e-8)
+
+
+def test_an_outlier_in_the_targets_level_is_expected_to_be_undone(economy, fitted):
+    frame = economy.frame.copy()
+    frame.loc["2018-03", "gdp"] -= 4
+    result = MODEL.fit(economy.with_frame(frame))
+    rebound = result.forecasts["mean"].iloc[0] - fitted.forecasts["mean"].iloc[0]
+    assert rebound == pytest.approx(4, abs=1)
+    assert result.tables["outliers"].loc["2018-01":"2018-03", "gdp"].sum() > 0.9
 
 
 def test_each_addition_can_be_switched_off(economy):
