@@ -38,7 +38,7 @@ class BayesDFM(SampledModel):
     where z is any one factor or idiosyncratic term u, each with its own φ, s and h. The target's trend a and
     the log volatilities h are random walks. The scale s is 1 or, for an outlier, from 4 to 32. The common
     scale c is a Markov chain from 1 to 16. A quarterly or annual series is a weighted sum of its months x.
-    If the target is such a growth rate, its s scales a white noise o in its level, and x has o[t] - o[t-1].
+    If the target is such a growth rate, its s scales an AR(1) term o in its level, and x has o[t] - o[t-1].
 
     Attributes:
         factors: the factors on which all series load.

@@ -17,8 +17,8 @@ _IDIOSYNCRATIC_DRIFT, _FACTOR_DRIFT = 0.015, 0.05
 _TREND_DRIFT = 0.03
 # One month in 24, worth 20 observations.
 _OUTLIER_COUNTS = 20 * np.array([1, 23]) / 24
-# Of the level term's usual size to that of the errors of an AR(1) of the target.
-_LEVEL_TERM = 0.5
+# The level term's shocks, relative to the errors of an AR(1) of the target; and its monthly persistence.
+_LEVEL_SHOCKS, _LEVEL_PERSISTENCE = 0.3, 0.75
 _SQUARE_OFFSET = 1e-4
 
 
@@ -73,9 +73,9 @@ def default_prior(
 
 
 def with_level_term(prior: BayesDFMPrior, target: np.ndarray) -> BayesDFMPrior:
-    """Make the last factor a white noise in the target's level, and move the target's outliers there.
+    """Make the last factor a transitory term o in the target's level, and move the target's outliers there.
 
-    Its growth then has o[t] - o[t-1], so that a period's outlier is undone in the next. `target` has the
+    Its growth then has o[t] - o[t-1], so that an outlier is undone in the months after. `target` has the
     winsorised, standardised periods.
     """
     prior = jax.tree.map(np.array, prior)
@@ -85,7 +85,8 @@ def with_level_term(prior: BayesDFMPrior, target: np.ndarray) -> BayesDFMPrior:
     )
     prior.loading_mean[0, :2, -1] = 1, -1
     prior.ar_mean[-1] = prior.ar_sd[-1] = prior.drift_sd[-1] = 0
+    prior.ar_mean[-1, 0] = _LEVEL_PERSISTENCE
     persistence = np.clip(np.mean(target[1:] * target[:-1]), -0.99, 0.99)
-    prior.level_mean[-1] = np.log(_LEVEL_TERM * np.sqrt(1 - persistence**2))
+    prior.level_mean[-1] = np.log(_LEVEL_SHOCKS * np.sqrt(1 - persistence**2))
     prior.outlier_sizes[:, 0] = outliers.outlier_sizes(fat_tails=False)
     return prior

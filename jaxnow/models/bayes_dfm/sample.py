@@ -32,7 +32,7 @@ class BayesDFMSample:
     standardised: `[T, names]`, each period in its last month.
     center, scale: what standardising took away; outliers have little say in them.
     weights: each series' aggregation weights, newest month first.
-    has_level_term: whether one more factor, the last, is the target's noise in levels.
+    has_level_term: whether one more factor, the last, is a transitory term in the target's level.
     """
 
     names: list[str]

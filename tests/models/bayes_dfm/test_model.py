@@ -77,11 +77,12 @@ def test_the_months_add_up_to_the_published_quarters(economy, fitted):
 
 
 def test_an_outlier_in_the_targets_level_is_expected_to_be_undone(economy, fitted):
+    """The next quarter undoes 58% of an outlier that came in January, and less of a later one."""
     frame = economy.frame.copy()
     frame.loc["2018-03", "gdp"] -= 4
     result = MODEL.fit(economy.with_frame(frame))
     rebound = result.forecasts["mean"].iloc[0] - fitted.forecasts["mean"].iloc[0]
-    assert rebound == pytest.approx(4, abs=1)
+    assert 0.2 * 4 < rebound < 0.65 * 4
     assert result.tables["outliers"].loc["2018-01":"2018-03", "gdp"].sum() > 0.9
 
 
