@@ -32,7 +32,7 @@ class BayesDFMSampler:
         self, key: Array, state: BayesDFMState, data: BayesDFMData
     ) -> tuple[BayesDFMState, dict[str, Array]]:
         """The factors come first, so that a new month's extremes are seen before they are judged."""
-        keys, state = jax.random.split(key, 7), jax.tree.map(jnp.asarray, state)
+        keys, (state, data) = jax.random.split(key, 7), jax.tree.map(jnp.asarray, (state, data))
         noise = variates.normal(keys[0], state.factors.shape)
         state = factors.draw_factors(noise, state, data, self.order, self.parallel)
         state = factors.draw_loadings(keys[1], state, data, self.order)
