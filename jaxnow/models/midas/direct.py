@@ -59,10 +59,17 @@ class _DirectMIDAS(MIDASFamily):
         super().__post_init__()
         self.check_projection(self.lags, self.ar)
 
+    def regress(
+        self, panel: Panel, inputs: MIDASInputs, regressors: np.ndarray, names: Sequence[str], realigned: bool
+    ) -> Estimate:
+        """The forecasts and tables of the regressions on `regressors` `[months, names]`."""
+        return self._describe(
+            inputs, self._solve(panel, inputs, regressors, names, realigned), regressors, names
+        )
+
     def _solve(
         self, panel: Panel, inputs: MIDASInputs, regressors: np.ndarray, names: Sequence[str], realigned: bool
     ) -> MIDASForecasts:
-        """Each period's regression on `regressors` `[months, names]`, or an error that says why it failed."""
         specification = MIDASSpecification(tuple(range(len(names))), self.ar, realigned)
         projection = make_projection(self.projection, last_lag(self.lags, inputs, self._least_months), inputs)
         found = jax.tree.map(
@@ -154,9 +161,8 @@ class MIDAS(_DirectMIDAS):
 
     def in_sample(self, panel: Panel, months: pd.PeriodIndex) -> Estimate:
         inputs, series, notes = choose_indicators(panel, months, self.indicators)
-        found = self._solve(panel, inputs, series.current, series.names, realigned=False)
-        described = self._describe(inputs, found, series.current, series.names)
-        return replace(described, details={"indicators": series.names, **described.details}, notes=notes)
+        found = self.regress(panel, inputs, series.current, series.names, realigned=False)
+        return replace(found, details={"indicators": series.names, **found.details}, notes=notes)
 
     def functional(self, data: Dataset) -> PureModel:
         """The fitted regressions as pure functions, each indicator with the lead that it has in `data`.
