@@ -67,14 +67,12 @@ class Prior(ABC):
 
     @abstractmethod
     def update(
-        self, key: Array, scales: Scales, loadings: Array, information: LoadingsInformation
+        self, key: Array, scales: Scales, loadings: Array, evidence: LoadingsInformation
     ) -> tuple[Scales, Array]:
         """Draw the loadings and the hyperparameters."""
 
     @abstractmethod
-    def relevance(
-        self, scales: Scales, loadings: Array, information: LoadingsInformation
-    ) -> dict[str, Array]:
+    def relevance(self, scales: Scales, loadings: Array, evidence: LoadingsInformation) -> dict[str, Array]:
         """Named figures (N,) whose posterior means say how the prior treats each series."""
 
     @abstractmethod
@@ -91,17 +89,15 @@ class ScaleMixture(Prior):
         """Draw the hyperparameters. Rows of `loadings` beyond the first `series` are zero padding."""
 
     def update(
-        self, key: Array, scales: Scales, loadings: Array, information: LoadingsInformation
+        self, key: Array, scales: Scales, loadings: Array, evidence: LoadingsInformation
     ) -> tuple[Scales, Array]:
         loadings_key, scales_key = jax.random.split(key)
         precision = jnp.broadcast_to(self.precision(scales), loadings.shape)
-        loadings = draw_coefficients(loadings_key, information.gram, information.cross, precision)
-        loadings = fusion_barrier(loadings * information.present[:, None])
-        return self.update_scales(scales_key, scales, loadings, information.present.sum()), loadings
+        loadings = draw_coefficients(loadings_key, evidence.gram, evidence.cross, precision)
+        loadings = fusion_barrier(loadings * evidence.present[:, None])
+        return self.update_scales(scales_key, scales, loadings, evidence.present.sum()), loadings
 
-    def relevance(
-        self, scales: Scales, loadings: Array, information: LoadingsInformation
-    ) -> dict[str, Array]:
+    def relevance(self, scales: Scales, loadings: Array, evidence: LoadingsInformation) -> dict[str, Array]:
         """`shrinkage` is the prior's share of a loading's precision, averaged over the factors."""
         prior = self.precision(scales)
-        return {"shrinkage": (prior / (prior + jnp.diagonal(information.gram, axis1=1, axis2=2))).mean(1)}
+        return {"shrinkage": (prior / (prior + jnp.diagonal(evidence.gram, axis1=1, axis2=2))).mean(1)}

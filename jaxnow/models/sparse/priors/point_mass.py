@@ -42,7 +42,7 @@ class PointMass(Prior):
         return 1 / scales.shared["variance"]
 
     def update(
-        self, key: Array, scales: Scales, loadings: Array, information: LoadingsInformation
+        self, key: Array, scales: Scales, loadings: Array, evidence: LoadingsInformation
     ) -> tuple[Scales, Array]:
         noise_key, threshold_key, scales_key = jax.random.split(key, 3)
         noise = variates.normal(noise_key, loadings.shape)
@@ -50,18 +50,18 @@ class PointMass(Prior):
 
         def update_column(factor: Array, loadings: Array) -> Array:
             """Equations (31) to (33), in logs."""
-            gram, prior = information.gram[:, factor], scales.shared["variance"][factor]
+            gram, prior = evidence.gram[:, factor], scales.shared["variance"][factor]
             variance = 1 / (1 / prior + gram[:, factor])
             others = (gram * loadings.at[:, factor].set(0)).sum(1)
-            mean = variance * (information.cross[:, factor] - others)
+            mean = variance * (evidence.cross[:, factor] - others)
             log_odds = (
                 scales.shared["log_odds"][factor] + (jnp.log(variance / prior) + mean**2 / variance) / 2
             )
-            included = (thresholds[:, factor] < log_odds) * information.present
+            included = (thresholds[:, factor] < log_odds) * evidence.present
             return loadings.at[:, factor].set(included * (mean + jnp.sqrt(variance) * noise[:, factor]))
 
         loadings = lax.fori_loop(0, loadings.shape[1], update_column, loadings)
-        return self.update_scales(scales_key, scales, loadings, information.present.sum()), loadings
+        return self.update_scales(scales_key, scales, loadings, evidence.present.sum()), loadings
 
     def update_scales(self, key: Array, scales: Scales, loadings: Array, series: Array) -> Scales:
         """ρ_r is a beta and τ_r an inverse gamma variate given the loadings that are not zero."""
@@ -71,9 +71,7 @@ class PointMass(Prior):
         variance = (self.rate + (loadings**2).sum(0) / 2) / precision
         return Scales({}, {"log_odds": jnp.log(inside / outside), "variance": variance})
 
-    def relevance(
-        self, scales: Scales, loadings: Array, information: LoadingsInformation
-    ) -> dict[str, Array]:
+    def relevance(self, scales: Scales, loadings: Array, evidence: LoadingsInformation) -> dict[str, Array]:
         """`inclusion` is whether the series loads on any factor, `factors_used` on how many."""
         return {"inclusion": (loadings != 0).any(1), "factors_used": (loadings != 0).sum(1)}
 
