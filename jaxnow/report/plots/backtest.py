@@ -65,7 +65,7 @@ def _of_series(backtest: Backtest, series: str, model: str | None) -> Backtest:
         )
     # A backtest records the units of its target alone, so the series' name labels the axis.
     settings = backtest.settings | {"target": series, "transform": backtest.titles.get(series, series)}
-    return replace(backtest, forecasts=rows, settings=settings)
+    return replace(backtest, forecasts=rows, settings=settings, unit=None)
 
 
 def track(backtest: Backtest, slot: Slot) -> Figure:
