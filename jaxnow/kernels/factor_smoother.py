@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jaxnow.kernels.kalman import StateSpace, kalman_smoother
 from jaxnow.kernels.least_squares import row_by_row
+from jaxnow.kernels.precision import TINY
 from jaxnow.kernels.stability import companion
 
 DOUBLINGS = 16
@@ -78,7 +79,7 @@ def collapse(information: Array, score: Array) -> tuple[Array, Array, Array]:
     trace = jnp.trace(information, axis1=1, axis2=2)[:, None, None]
     # A month with fewer series than factors is singular; this lifts it just above rounding error.
     limits = jnp.finfo(information.dtype)
-    lift = 45 * limits.eps * trace + limits.tiny ** (1 / 3)
+    lift = 45 * limits.eps * trace + max(limits.tiny ** (1 / 3), TINY)
     root = jnp.linalg.cholesky(information + lift * jnp.eye(score.shape[1]))
     values = jax.scipy.linalg.solve_triangular(root, score[..., None], lower=True)[..., 0]
     return root.mT, values, -0.5 * jnp.sum(_LOG_2PI + values**2)

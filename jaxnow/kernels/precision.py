@@ -1,4 +1,4 @@
-"""Results in the precision of the arguments, for code whose constants have JAX's default one."""
+"""Floating-point types: a floor that every device can hold, and results in the arguments' precision."""
 
 import functools
 from collections.abc import Callable
@@ -9,6 +9,9 @@ import jax.numpy as jnp
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+
+TINY = 1e-30
+"""A floor for divisors and logarithms. A TPU's float64 is two float32, so below 1e-38 it has only zero."""
 
 
 def _is_float(leaf: Any) -> bool:

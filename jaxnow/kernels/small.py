@@ -21,8 +21,8 @@ def fusion_barrier(values: Array) -> Array:
     """Compute `values` once, where XLA would compute them again inside each of their users.
 
     XLA drops an optimization barrier before it fuses, but it never repeats a division. The barrier
-    hides the divisor until then, and LLVM removes the division by one afterwards. A GPU's compiler weighs
-    repeats against memory traffic by itself, so there this does nothing.
+    hides the divisor until then, and LLVM removes the division by one afterwards. On an accelerator this
+    does nothing: its compiler weighs repeats against memory traffic, and a TPU would pay for the division.
     """
     return _BARRIER.bind(jnp.asarray(values))
 
@@ -39,8 +39,8 @@ ad.deflinear2(
     _BARRIER, lambda cotangent, _: [cotangent if type(cotangent) is ad.Zero else _BARRIER.bind(cotangent)]
 )
 batching.defvectorized(_BARRIER)
-mlir.register_lowering(_BARRIER, mlir.lower_fun(_divided_by_one, multiple_results=False))
-mlir.register_lowering(_BARRIER, lambda _, values: [values], platform="gpu")
+mlir.register_lowering(_BARRIER, lambda _, values: [values])
+mlir.register_lowering(_BARRIER, mlir.lower_fun(_divided_by_one, multiple_results=False), platform="cpu")
 
 kept = fusion_barrier
 """The released name."""

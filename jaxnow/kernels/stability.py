@@ -5,6 +5,7 @@ import functools
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxnow.kernels.precision import TINY
 from jaxnow.kernels.small import fusion_barrier, total
 
 _EXPAND_UP_TO_SERIES = 5
@@ -74,7 +75,7 @@ def _powers_vanish(matrix: Array) -> Array:
     def square(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
         power, log_norm = state
         power = jnp.matmul(power, power, precision="highest")
-        norm = jnp.abs(power).max((-2, -1)) + jnp.finfo(power.dtype).tiny
+        norm = jnp.abs(power).max((-2, -1)) + TINY
         return power / norm[..., None, None], 2 * log_norm + jnp.log(norm)
 
     return lax.fori_loop(0, _SQUARINGS, square, (matrix, jnp.zeros(matrix.shape[:-2], matrix.dtype)))[1] < 0

@@ -54,7 +54,14 @@ def unfit_for_a_tpu(function, *arguments):
     """A call back to the host fails in the lowering itself."""
     with session(), wide_mapping():
         text = jax.jit(function).trace(*arguments).lower(lowering_platforms=("tpu",)).as_text()
-    return [name for name, pattern in UNFIT.items() if re.search(pattern, text)]
+    return [name for name, pattern in UNFIT.items() if re.search(pattern, text)] + beyond_float32(text)
+
+
+def beyond_float32(text):
+    """A TPU's compiler turns these into zero or infinity. JAX's own stand-in for infinity may stay."""
+    found = {abs(float(value)) for value in re.findall(r"dense<(-?\d\.\d+[eE][-+]\d+)> : \S*f64>", text)}
+    least, most = float(np.finfo(np.float32).tiny), float(np.finfo(np.float32).max)
+    return sorted(value for value in found if 0 < value < least or most < value < np.finfo(float).max)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -68,9 +75,9 @@ def test_hot_programs_lower_to_what_a_tpu_has(family):
 
 def test_the_check_sees_what_a_tpu_lacks():
     def careless(matrix):
-        return jnp.linalg.inv(matrix), jnp.linalg.eigh(matrix * 1j)
+        return jnp.linalg.inv(matrix), jnp.linalg.eigh(matrix * 1j), matrix.clip(1e-300, 1e60)
 
-    assert unfit_for_a_tpu(careless, np.eye(3)) == list(UNFIT)
+    assert unfit_for_a_tpu(careless, np.eye(3)) == [*UNFIT, 1e-300, 1e60]
 
 
 def test_launches_and_bytes_are_counted_through_loops():

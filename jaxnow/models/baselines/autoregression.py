@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxnow.kernels.least_squares import bic, fit_linear, lagged
+from jaxnow.kernels.precision import TINY
 
 
 class Autoregressions(NamedTuple):
@@ -63,7 +64,7 @@ def predict(values: Array, intercept: Array, slopes: Array, variance: Array) -> 
         value, begun = inputs
         mean = (companion @ state[0]).at[0].add(intercept)
         covariance = (companion @ state[1] @ companion.T).at[0, 0].add(variance)
-        gain = jnp.where(jnp.isnan(value), 0.0, covariance[:, 0] / jnp.maximum(covariance[0, 0], 1e-300))
+        gain = jnp.where(jnp.isnan(value), 0.0, covariance[:, 0] / jnp.maximum(covariance[0, 0], TINY))
         updated = mean + gain * jnp.nan_to_num(value - mean[0])
         after = updated, covariance - jnp.outer(gain, covariance[0])
         # Held still over the padding, where an explosive root would blow the variance up.

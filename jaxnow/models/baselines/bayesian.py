@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxnow.kernels.precision import TINY
+
 SLOPE_PRIOR_VARIANCE = 3.0
 VARIANCE_PRIOR_SHAPE = 1.0
 VARIANCE_PRIOR_SCALE = 0.01
@@ -40,7 +42,7 @@ def posterior(values: Array) -> Posterior:
     spread, cross, total = before @ before, before @ after, after @ after
 
     shape = VARIANCE_PRIOR_SHAPE + (size - 2) / 2
-    scale = VARIANCE_PRIOR_SCALE + (total - cross**2 / jnp.maximum(spread, 1e-300)) / 2
+    scale = VARIANCE_PRIOR_SCALE + (total - cross**2 / jnp.maximum(spread, TINY)) / 2
     variance = scale / shape * jnp.exp(VARIANCE_NODES / jnp.sqrt(shape))
     precision = spread / variance + 1 / SLOPE_PRIOR_VARIANCE
     centre = cross / variance / precision

@@ -15,6 +15,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from jaxnow.kernels.kalman import StateSpace, kalman_filter
+from jaxnow.kernels.precision import TINY
 from jaxnow.kernels.recursions import linear_recursion
 from jaxnow.kernels.small import cholesky
 from jaxnow.models.components.regression import discounts, moments, or_zero, safe_scale, shrunk_regression
@@ -144,7 +145,7 @@ def error_covariance(bridge: BridgeFit) -> Float[Array, "periods equations perio
     kept = jnp.sqrt(
         bridge.effective_periods
         / (bridge.effective_periods + _UNCORRELATED_PERIODS)
-        / jnp.diagonal(products).clip(1e-30)
+        / jnp.diagonal(products).clip(TINY)
     )
     correlation = jnp.fill_diagonal(products * jnp.outer(kept, kept), 1, inplace=False)
     return jnp.einsum("isk,jtk,ij->sitj", bridge.error_roots, bridge.error_roots, correlation)

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
+from jaxnow.kernels.precision import TINY
 from jaxnow.kernels.small import cholesky, solve_lower
 
 _ERROR_DEGREES = 8
@@ -57,7 +58,7 @@ def shrunk_regression(
         variance = noise * (weights @ jnp.minimum(squares, _LARGEST_SQUARE)) / degrees
         variance = jnp.maximum(variance * (1 + determined.sum() / count), _LEAST_VARIANCE)
         robust = weights / (_ERROR_DEGREES + squares)
-        robust *= count / jnp.maximum(robust.sum(), jnp.finfo(robust.dtype).tiny * count)
+        robust *= count / jnp.maximum(robust.sum(), TINY * count)
         scales = (_PRIOR_DEGREES + coefficients**2) / (_PRIOR_DEGREES + determined)
         fit = ShrunkFit(coefficients * prior_sd, residuals, variance, -(misfit + penalty) / 2)
         return (noise, scales, robust), fit
@@ -75,7 +76,7 @@ def discounts(seen: Float[Array, " rows"], half_life: Array) -> Float[Array, " r
 def moments(values: Array, weights: Array) -> tuple[Array, Array]:
     """Each column's weighted mean and standard deviation, without its NaNs. Zeros for an empty column."""
     weights = jnp.where(jnp.isnan(values), 0, weights[:, None])
-    shares, values = weights / jnp.maximum(weights.sum(0), 1e-30), or_zero(values)
+    shares, values = weights / jnp.maximum(weights.sum(0), TINY), or_zero(values)
     mean = (shares * values).sum(0)
     return mean, jnp.sqrt((shares * (values - mean) ** 2).sum(0))
 

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
+from jaxnow.kernels.precision import TINY
+
 FOLDS = 5
 _FIRST_FOLD = 0.4
 _POWER_STEPS = 40
@@ -31,7 +33,7 @@ class GroupProblem(NamedTuple):
         centred = jnp.sqrt(shares)[:, None, None] * (design - means)
 
         def power(_: int, vector: Array) -> Array:
-            unit = vector / (jnp.linalg.norm(vector) + 1e-300)
+            unit = vector / (jnp.linalg.norm(vector) + TINY)
             return jnp.tensordot(jnp.tensordot(centred, unit, 2), centred, 1)
 
         start = jnp.cos(jnp.arange(means.size, dtype=float)).reshape(means.shape)
@@ -49,7 +51,7 @@ def shrunk(values: Float[Array, "groups size"], penalty: Array, mix: Array) -> F
     """The proximal map: a soft threshold on each value, then on each group's norm."""
     values = jnp.sign(values) * jnp.maximum(jnp.abs(values) - penalty * mix, 0)
     norms = jnp.linalg.norm(values, axis=1, keepdims=True)
-    return values * jnp.maximum(1 - penalty * (1 - mix) / jnp.maximum(norms, 1e-300), 0)
+    return values * jnp.maximum(1 - penalty * (1 - mix) / jnp.maximum(norms, TINY), 0)
 
 
 def solve(problem: GroupProblem, penalty: Array, mix: Array, start: Array, tolerance: float = _FINE) -> Array:

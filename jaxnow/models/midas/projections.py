@@ -14,6 +14,7 @@ from jax import Array
 
 from jaxnow.kernels.almon import fit_almon
 from jaxnow.kernels.least_squares import bic, centred, fit_linear, solve_masked
+from jaxnow.kernels.precision import TINY
 
 LAG_WINDOW = 24
 """M, the half-width of the Bartlett window of every spectral estimate, in months."""
@@ -115,7 +116,7 @@ def _collinear(equation: MIDASEquation, table: RegressionData, design: LagDesign
 
 def _criterion(squared_error: Array, table: RegressionData, rows: Array, coefficients: Array) -> Array:
     total = jnp.sum(centred(table.target[:, None], rows)[0] ** 2)
-    return bic(jnp.maximum(squared_error / total, 1e-300) * rows.sum(), rows.sum(), coefficients)
+    return bic(jnp.maximum(squared_error / total, TINY) * rows.sum(), rows.sum(), coefficients)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpyro
 from jax import Array
+from jax.typing import DTypeLike
 from numpyro.distributions import HalfCauchy, Normal
 
 from jaxnow.mcmc import variates
@@ -14,12 +15,17 @@ from jaxnow.models.sparse.priors.base import ScaleMixture, Scales
 SCALE_LIMIT = 1e60
 """Squared scales stay within this factor of one, so that no product of them leaves float64.
 
-The prior has less than 1e-25 of its mass outside."""
+The prior has less than 1e-25 of its mass outside. A TPU has the range of float32, and a limit of 7e12."""
 
 
 def bounded(square: Array) -> Array:
-    limit = min(SCALE_LIMIT, float(jnp.finfo(square.dtype).max) ** (1 / 3))
-    return jnp.clip(square, 1 / limit, limit)
+    def within_range_of(dtype: DTypeLike) -> Array:
+        limit = min(SCALE_LIMIT, float(jnp.finfo(dtype).max) ** (1 / 3))
+        return jnp.clip(square, 1 / limit, limit)
+
+    return jax.lax.platform_dependent(
+        default=lambda: within_range_of(square.dtype), tpu=lambda: within_range_of(jnp.float32)
+    )
 
 
 @dataclass(frozen=True)
