@@ -22,7 +22,7 @@ QUICK = (
     "reading",
     "seasonal",
 )
-SLOW = ("daily", "desk", "suite", "scale", "precision", "functional", "gpu")
+SLOW = ("release", "daily", "desk", "suite", "scale", "precision", "functional", "gpu")
 
 
 def row(found: Measurement) -> str:

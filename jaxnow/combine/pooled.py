@@ -37,9 +37,11 @@ class ScoredPeriod(NamedTuple):
 
 
 class Combination(NamedTuple):
-    """Attributes:
-    weights, intercepts, rmse: for each member. The RMSE is NaN without a track record.
-    periods: the periods of the track record that every member forecast.
+    """A pooled density, and how it was made.
+
+    Attributes:
+        weights, intercepts, rmse: for each member. The RMSE is NaN without a track record.
+        periods: the periods of the track record that every member forecast.
     """
 
     density: Distribution

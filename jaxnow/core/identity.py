@@ -11,14 +11,17 @@ import pandas as pd
 
 from jaxnow.core.model import Model
 from jaxnow.core.own import OwnModel
+from jaxnow.data.dataset import Dataset
 from jaxnow.files import digest
 
 READING = ", reading "
 
 
-def identity(model: Model) -> str:
+def identity(model: Model, data: Dataset) -> str:
     """Text that is the same in any process for the same model, and that a person can compare."""
-    named = model.description if isinstance(model, OwnModel) else f"{model.spec} with seed {model.seed}"
+    named = (
+        model.description if isinstance(model, OwnModel) else f"{model.spec_for(data)} with seed {model.seed}"
+    )
     inputs = " and ".join(outside_inputs(model))
     return f"{named}{READING}{inputs}" if inputs else named
 

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxnow.config import current
 from jaxnow.core.band_floor import with_band_floor
 from jaxnow.core.compounding import compounded
-from jaxnow.core.options import Options, check_limits, check_types, spell
+from jaxnow.core.options import Options, check_limits, check_types, not_left_usual, spell, with_spelled
 from jaxnow.core.plausibility import result_warnings
 from jaxnow.core.preselect import preselect
 from jaxnow.data.dataset import Dataset
@@ -80,6 +80,14 @@ class Model(Options):
         """The model as one would type it: its name and the options that are not at their defaults."""
         return spell(self)
 
+    def spec_for(self, data: Dataset) -> str:
+        """`spec`, with the quarterly defaults that were given for a target of another frequency."""
+        given = () if data.calendar.frequency == "Q" else not_left_usual(self)
+        return with_spelled(self._spec_with_members(data), self, given)
+
+    def _spec_with_members(self, data: Dataset) -> str:
+        return self.spec
+
     @property
     def outlier_rules(self) -> str:
         """The option `outliers`, with any rule that the family adds."""
@@ -112,7 +120,7 @@ class Model(Options):
         """Refuse data that the model cannot take, and name models that can."""
         if not isinstance(data, Dataset):
             raise DataError(
-                f"fit needs a dataset, not a {type(data).__name__}. Pass it through jaxnow.load first."
+                f"{self.name} needs a dataset, not a {type(data).__name__}. Pass it to jaxnow.load first."
             )
         if data.conditions and not self.takes_conditions:
             raise OptionError(
@@ -159,7 +167,7 @@ class Model(Options):
         """`estimate` with its setting: this model, and the target and date of `data`."""
         return Result(
             **{field.name: getattr(estimate, field.name) for field in dataclasses.fields(Estimate)},
-            model=self.spec,
+            model=self.spec_for(data),
             target=data.target,
             as_of=data.date,
             history=data.by_period(data.target),

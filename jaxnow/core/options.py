@@ -8,7 +8,7 @@ import numbers
 import re
 import types
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Self
 
 from jaxnow.errors import OptionError, nearest
@@ -79,6 +79,15 @@ class Usual(int):
 def unless_usual(option: int, by_frequency: int) -> int:
     """The option if the user gave it, and otherwise the default for the target's frequency."""
     return by_frequency if isinstance(option, Usual) else option
+
+
+def not_left_usual(model: Any) -> list[str]:
+    """The options whose default follows the target's frequency, and for which the user gave a number."""
+    return [
+        field.name
+        for field in dataclasses.fields(model)
+        if isinstance(field.default, Usual) and not isinstance(getattr(model, field.name), Usual)
+    ]
 
 
 class Named(NamedTuple):
@@ -193,6 +202,13 @@ def spell(model: Any, skip: tuple[str, ...] = (), shown: Mapping[str, Any] | Non
         if field.name not in skip and (field.name in shown or getattr(model, field.name) != field.default)
     ]
     return f"{model.name}:{','.join(changed)}" if changed else model.name
+
+
+def with_spelled(text: str, model: Any, names: Iterable[str]) -> str:
+    """A model's `text`, with those of its options `names` that it does not show yet."""
+    items = [f"{name}={spell_value(getattr(model, name))}" for name in names]
+    missing = ",".join(item for item in items if item not in re.split("[:,]", text))
+    return f"{text}{',' if ':' in text else ':'}{missing}" if missing else text
 
 
 def spell_value(value: Any) -> str:

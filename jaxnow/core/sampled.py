@@ -17,8 +17,8 @@ from jax import Array
 
 from jaxnow.core.model import Model
 from jaxnow.core.pure import PureSampler
+from jaxnow.core.standardised import pure_panel
 from jaxnow.data.dataset import Dataset
-from jaxnow.data.on_the_year import on_the_year
 from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError, OptionError
 from jaxnow.files import digest
@@ -118,10 +118,8 @@ class SampledModel(Model):
             data: what `fit` takes. A target in growth on the year is sampled in single periods.
             parallel: run the loops over time in parallel, which suits accelerators. The draws are the same.
         """
-        self.require_suitable(data)
-        yearly = on_the_year(data)
+        panel = pure_panel(self, data)
         with session():
-            panel = self.prepare(yearly.data if yearly else data)
             kernel, arrays, init, readable = self.markov_chain(panel, bool(parallel))
 
         def in_jax_precision(tree: Tree) -> Tree:

@@ -15,16 +15,13 @@ from jaxnow.core.pure import PureModel, PyTree
 from jaxnow.data.dataset import Dataset
 from jaxnow.data.on_the_year import on_the_year
 from jaxnow.data.panel import Panel
-from jaxnow.errors import DataError
 from jaxnow.kernels.precision import in_default_precision
 from jaxnow.runtime import session
 
 
 def pure_panel(model: Model, data: Dataset) -> Panel:
     """The panel on which `model.fit(data)` estimates: for growth on the year, that of single periods."""
-    if not isinstance(data, Dataset):
-        raise DataError(f"functional needs a dataset, not a {type(data).__name__}. Use jaxnow.load first.")
-    model.require(model.takes_conditions or not data.conditions, "it takes no condition. Use dfm.")
+    model.require_suitable(data)
     yearly = on_the_year(data)
     with session():
         return model.prepare(yearly.data if yearly else data)

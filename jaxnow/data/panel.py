@@ -18,16 +18,18 @@ LEAST_PERIODS = {"M": 24, "Q": LEAST_QUARTERS, "A": 8}
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Attributes:
-    data: the dataset, for its dates, vintages and the facts about each series.
-    frame: the values to forecast from: blank in excluded periods and past outlier episodes.
-    estimation_sample: the values to estimate on: `frame`, blank in the current episode and in
-        the unfinished months of weekly and daily series as well.
-    left_out_periods: the target's periods whose outcomes must not count in weights or track records.
-    episode_months: the months of all outlier episodes.
-    current_episode: those of them whose monthly data are still today's news.
-    episode_scales: how many times larger than usual each month's surprises are, from the start of an
-        episode that still bears on the forecasts to the last month. Empty if there is none.
+    """The series and months that one model sees on one date.
+
+    Attributes:
+        data: the dataset, for its dates, vintages and the facts about each series.
+        frame: the values to forecast from: blank in excluded periods and past outlier episodes.
+        estimation_sample: the values to estimate on: `frame`, blank in the current episode and in
+            the unfinished months of weekly and daily series as well.
+        left_out_periods: the target's periods whose outcomes must not count in weights or track records.
+        episode_months: the months of all outlier episodes.
+        current_episode: those of them whose monthly data are still today's news.
+        episode_scales: how many times larger than usual each month's surprises are, from the start of an
+            episode that still bears on the forecasts to the last month. Empty if there is none.
     """
 
     data: Dataset

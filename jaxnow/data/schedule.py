@@ -19,10 +19,12 @@ _TARGET_DAYS = (1, 1), (5, 1), (12, 25), (12, 26)
 
 @dataclass(frozen=True, eq=False)
 class ReleaseSchedule:
-    """Attributes:
-    listed: the day of publication of each period that the release calendar has.
-    holidays: the days besides weekends on which nothing is published.
-    rolls_past: whether estimated dates in the past move to business days, as those to come always do.
+    """The days on which a series is published.
+
+    Attributes:
+        listed: the day of publication of each period that the release calendar has.
+        holidays: the days besides weekends on which nothing is published.
+        rolls_past: whether estimated dates in the past move to business days, as those to come always do.
     """
 
     listed: Mapping[int, int] = field(default_factory=dict)

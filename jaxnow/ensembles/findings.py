@@ -14,11 +14,13 @@ from jaxnow.results.units import is_growth
 
 
 class Pooling(NamedTuple):
-    """Attributes:
-    members: all that were named, by label.
-    today: the forecasts of those that could be estimated.
-    combinations: for each period, the labels of the members that forecast it, and their pool.
-    failures: why each other member could not.
+    """A pool's work on one date, before it is made into tables.
+
+    Attributes:
+        members: all that were named, by label.
+        today: the forecasts of those that could be estimated.
+        combinations: for each period, the labels of the members that forecast it, and their pool.
+        failures: why each other member could not.
     """
 
     panel: Panel

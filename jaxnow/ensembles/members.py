@@ -9,7 +9,7 @@ from typing import Any
 from jaxnow.config import current
 from jaxnow.core.cached import Forecast, cached_forecast
 from jaxnow.core.model import IN_FLOAT64, Model
-from jaxnow.core.options import spell, spell_value, split_outside_brackets
+from jaxnow.core.options import spell, split_outside_brackets, with_spelled
 from jaxnow.core.own import OwnModel
 from jaxnow.core.track_record import TrackedModel
 from jaxnow.data.dataset import Dataset
@@ -45,17 +45,16 @@ def with_shared_options(member: Model, pool: Model) -> Model:
     return member.with_options(**passed) if passed else member
 
 
-def spell_pool(pool: Any, without_members: bool) -> str:
+def spell_pool(pool: Any, without_members: bool, data: Dataset | None = None) -> str:
     """The text that builds `pool` again. It names a default too, where that decides what a member gets."""
     texts, passed = [], set()
     for member in pool.members:
         at_odds = _at_odds(member, pool).keys()
         own = at_odds & member.given_options
         passed |= at_odds - own
-        extra = [f"{name}={spell_value(getattr(member, name))}" for name in sorted(own)]
-        missing = [item for item in extra if item not in re.split("[:,]", member.spec)]
-        joint = "," if ":" in member.spec else ":"
-        texts.append(member.spec + joint + ",".join(missing) if missing else member.spec)
+        texts.append(
+            with_spelled(member.spec if data is None else member.spec_for(data), member, sorted(own))
+        )
     shown = {name: getattr(pool, name) for name in passed}
     return spell(pool, ("members",) if without_members else (), shown | {"members": texts})
 

@@ -71,7 +71,14 @@ class Pool(TrackedModel):
 
     @property
     def spec(self) -> str:
-        return membership.spell_pool(self, without_members=False)
+        return membership.spell_pool(self, self._has_default_members)
+
+    def _spec_with_members(self, data: Dataset) -> str:
+        return membership.spell_pool(self, self._has_default_members, data)
+
+    @property
+    def _has_default_members(self) -> bool:
+        return False
 
     @property
     def labelled(self) -> dict[str, Model]:
@@ -200,10 +207,6 @@ class Suite(Pool):
         if isinstance(self.members, str) and self.members == "0.3":
             object.__setattr__(self, "members", tuple(MEMBERS_OF_0_3.values()))
         super().__post_init__()
-
-    @property
-    def spec(self) -> str:
-        return membership.spell_pool(self, without_members=self._has_default_members)
 
     @property
     def labelled(self) -> dict[str, Model]:

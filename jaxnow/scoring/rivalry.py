@@ -42,9 +42,11 @@ def giacomini_white(losses: ArrayLike, rival_losses: ArrayLike, steps: int = 1) 
 
 
 class Fluctuation(NamedTuple):
-    """Attributes:
-    path: the standardised difference in losses over each window; negative favours the first forecast.
-    critical: what the path's largest absolute value exceeds with probability 5% under equal accuracy.
+    """Giacomini and Rossi's test of a lead that comes and goes.
+
+    Attributes:
+        path: the standardised difference in losses over each window; negative favours the first forecast.
+        critical: what the path's largest absolute value exceeds with probability 5% under equal accuracy.
     """
 
     path: NDArray[np.float64]

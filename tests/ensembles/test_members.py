@@ -77,7 +77,7 @@ def test_the_content_of_a_named_file_is_in_the_key_at_any_depth(economy, tmp_pat
     for mean in (0.1, 0.9, 0.1):
         file.write_text(f"origin,period,mean\n2014-01-15,2014Q1,{mean}\n")
         keys.add(fit_key("fit", jn.Suite([inner, "mean"]), economy))
-        identities.add(identity(jn.Suite([inner, "mean"])))
+        identities.add(identity(jn.Suite([inner, "mean"]), jn.load()))
     assert len(keys) == len(identities) == 2
 
 

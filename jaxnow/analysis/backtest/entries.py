@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from jaxnow.core.identity import identity
 from jaxnow.core.model import Model
 from jaxnow.core.own import OwnModel, as_model
+from jaxnow.data.dataset import Dataset
 from jaxnow.errors import OptionError
 from jaxnow.registry import parse_model
 
@@ -18,13 +19,13 @@ class Entry(NamedTuple):
     identity: str
 
 
-def entries(models: Any, seed: int | None) -> list[Entry]:
+def entries(models: Any, data: Dataset, seed: int | None) -> list[Entry]:
     """From one model or string, a list of them, or a mapping of labels to them."""
     if isinstance(models, Mapping):
-        entered = [_entry(model, seed, str(label)) for label, model in models.items()]
+        entered = [_entry(model, data, seed, str(label)) for label, model in models.items()]
     else:
         several = isinstance(models, Iterable) and not isinstance(models, str)
-        entered = [_entry(model, seed) for model in (models if several else [models])]
+        entered = [_entry(model, data, seed) for model in (models if several else [models])]
         entered = [_told_apart(entry, entered) for entry in entered]
     if not entered:
         raise OptionError("A backtest needs at least one model.")
@@ -45,8 +46,8 @@ def _told_apart(entry: Entry, entered: list[Entry]) -> Entry:
     )
 
 
-def _entry(model: Any, seed: int | None, label: str | None = None) -> Entry:
+def _entry(model: Any, data: Dataset, seed: int | None, label: str | None = None) -> Entry:
     if isinstance(model, str):
         label, model = label or model, parse_model(model, seed=seed)
     model = as_model(model)
-    return Entry(label or model.spec, model, identity(model))
+    return Entry(label or model.spec_for(data), model, identity(model, data))

@@ -100,7 +100,7 @@ def warm_start(model: Model, made: OriginResult, data: Dataset) -> Result:
         details=made.details,
         tables=made.tables,
         state=made.state,
-        model=model.spec,
+        model=model.spec_for(data),
         target=data.target,
         as_of=made.origin,
         history=data.as_of(made.origin).by_period(data.target),

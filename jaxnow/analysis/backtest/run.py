@@ -76,7 +76,7 @@ def backtest(
         tuple(whole_numbers(days, "days")),
         tuple(reversed(whole_numbers(horizons, "horizons"))),
     )
-    entered = entries(models, seed)
+    entered = entries(models, data, seed)
     data = data.looking_ahead(max(data.ahead, schedule.ahead))
     if not isinstance(window, Integral | None):
         raise OptionError(f"window must be a number of months, not {window!r}.")

@@ -72,7 +72,7 @@ def news(data: Dataset, model: Any, old: Any, new: Any = None, period: Any = Non
         if isinstance(model, Pooled)
         else (kalman if isinstance(model, Linear) else refits).METHOD
     )
-    setting = new.target, model.spec, old.date, new.date, method, new.label
+    setting = new.target, model.spec_for(new), old.date, new.date, method, new.label
     groups = {name: info.group for name, info in {**old.info, **new.info}.items() if info.group}
     return News(period, before, after, impacts, *setting, notes, _warnings(model, old, new), groups, parts)
 

@@ -65,7 +65,7 @@ def track(
         path,
         pd.concat(steps, ignore_index=True),
         data.target,
-        model.spec,
+        model.spec_for(data),
         actual,
         data.label,
         step.warnings,

@@ -14,23 +14,22 @@ from jaxnow.models.bayes_dfm.sample import BayesDFMSample
 from jaxnow.results.distributions import Distribution, Draws, NormalMixture
 from jaxnow.results.result import Estimate, Variable
 
-_BY_SERIES = ("common", "persistence", "volatility", "outlier_share")
 _BAND = ndtri(0.84)
 
 
 def readable(record: dict[str, Any], sample: BayesDFMSample, periods: int) -> dict[str, Any]:
     """Draws, with any leading axes, in the data's units and without the padding."""
     series, per_period = len(sample.names), sample.weights[0].sum()
-    found = {name: record[name][..., :series] for name in _BY_SERIES}
     lags = int(sample.data.prior.loading_sd[0, :, 0].astype(bool).sum())
-    return found | {
+    return {
         "nowcast": sample.in_target_units(record["nowcast"][..., :periods]),
         "nowcast_mean": sample.in_target_units(record["nowcast_mean"][..., :periods]),
         "nowcast_sd": sample.scale[0] * record["nowcast_sd"][..., :periods],
         "trend": sample.in_target_units(per_period * record["trend"]),
         "trend_drift": sample.scale[0] * per_period * record["trend_drift"],
-        "common": sample.scale * found["common"],
-        "volatility": sample.scale * found["volatility"],
+        "common": sample.scale * record["common"][..., :series],
+        "persistence": record["persistence"][..., :series],
+        "volatility": sample.scale * record["volatility"][..., :series],
         "outlier_share": record["outlier_share"][..., _terms(sample, of_outliers=True)[:series]],
         "loadings": record["loadings"][..., :series, :lags, : len(sample.factor_names)],
     }
@@ -62,7 +61,11 @@ def summarise(run: Samples, sample: BayesDFMSample, panel: Panel, structure: Bay
 
     series = pd.Index(sample.names, name="series")
     columns = [f"{name}_lag_{lag}" if lag else name for lag in lags for name in sample.factor_names]
-    own = {name: draws[name].mean((0, 1)) for name in _BY_SERIES[1:] if name in used}
+    own = {
+        name: draws[name].mean((0, 1))
+        for name in ("persistence", "volatility", "outlier_share")
+        if name in used
+    }
     tables = _paths(run, sample, panel, structure) | {
         "loadings": pd.DataFrame(
             loadings.mean((0, 1), dtype=float).reshape(len(series), -1), series, columns

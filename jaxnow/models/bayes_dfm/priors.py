@@ -42,11 +42,13 @@ class BayesDFMStructure(NamedTuple):
 def default_prior(
     structure: BayesDFMStructure, loads: np.ndarray, sums: np.ndarray, aggregated: np.ndarray, latent: int
 ) -> BayesDFMPrior:
-    """Args:
-    loads: `[N, K]`, whether a series loads on a factor.
-    sums: `[N]`, the sum of each series' aggregation weights.
-    aggregated: `[N]`, whether a series is quarterly or annual.
-    latent: L, the number of latent series.
+    """The prior for standardised series.
+
+    Args:
+        loads: `[N, K]`, whether a series loads on a factor.
+        sums: `[N]`, the sum of each series' aggregation weights.
+        aggregated: `[N]`, whether a series is quarterly or annual.
+        latent: L, the number of latent series.
     """
     series, count = loads.shape
     is_factor, is_target = np.arange(series + count) >= series, np.arange(latent) == 0

@@ -26,13 +26,15 @@ _JITTER = 0.1
 
 @dataclass(frozen=True, eq=False)
 class BayesDFMSample:
-    """Attributes:
-    names, factor_names: those of the arrays' columns, without the padding.
-    months: their calendar, with lead-in and padding.
-    standardised: `[T, names]`, each period in its last month.
-    center, scale: what standardising took away; outliers have little say in them.
-    weights: each series' aggregation weights, newest month first.
-    has_level_term: whether one more factor, the last, is a transitory term in the target's level.
+    """A panel as the sampler's arrays, and the way back to its units.
+
+    Attributes:
+        names, factor_names: those of the arrays' columns, without the padding.
+        months: their calendar, with lead-in and padding.
+        standardised: `[T, names]`, each period in its last month.
+        center, scale: what standardising took away; outliers have little say in them.
+        weights: each series' aggregation weights, newest month first.
+        has_level_term: whether one more factor, the last, is a transitory term in the target's level.
     """
 
     names: list[str]
@@ -110,13 +112,15 @@ def arrays(
     first: int,
     asked: np.ndarray,
 ) -> BayesDFMData:
-    """Args:
-    values, noise: `[T, N]`, standardised data with NaN where missing, and their error variances.
-    weights: for each series, 2n - 1 aggregation weights if its period has n months.
-    loads: `[N, K]`, whether a series loads on a factor.
-    latent: how many of the first series are latent. The others must have no gaps.
-    first: the ordinal of the first month.
-    asked: the rows in which the periods to forecast end.
+    """Arrange standardised values for the sampler.
+
+    Args:
+        values, noise: `[T, N]`, standardised data with NaN where missing, and their error variances.
+        weights: for each series, 2n - 1 aggregation weights if its period has n months.
+        loads: `[N, K]`, whether a series loads on a factor.
+        latent: how many of the first series are latent. The others must have no gaps.
+        first: the ordinal of the first month.
+        asked: the rows in which the periods to forecast end.
     """
     seen, rows, count = ~np.isnan(values), np.arange(len(values))[:, None], loads.shape[1]
     spans = np.array([len(own) for own in weights])

@@ -22,9 +22,11 @@ class Accounts(NamedTuple):
 
 
 class Statement(NamedTuple):
-    """Attributes:
-    reported: each equation's series in its own transformed units, with the total in the place of the gap.
-    contributions: those of the parts and the gap, which add up to the total.
+    """The accounts as they would be published.
+
+    Attributes:
+        reported: each equation's series in its own transformed units, with the total in the place of the gap.
+        contributions: those of the parts and the gap, which add up to the total.
     """
 
     reported: Float[Array, "periods equations"]

@@ -17,11 +17,13 @@ _FEWEST_PAIRS = 24
 
 
 class Roles(NamedTuple):
-    """Attributes:
-    parts: the parts, in the spec's order.
-    companions: indicators of the target's frequency, when that is not monthly. Each has an equation too.
-    monthly: the series of the monthly model, in their order of publication.
-    indicators, deflators: for each part, its usable indicators and the series by which they were deflated.
+    """What each series of the panel does in the model.
+
+    Attributes:
+        parts: the parts, in the spec's order.
+        companions: indicators of the target's frequency, when that is not monthly. Each has an equation too.
+        monthly: the series of the monthly model, in their order of publication.
+        indicators, deflators: for each part, its usable indicators and the series that deflated them.
     """
 
     parts: tuple[str, ...]

@@ -54,11 +54,13 @@ class Structure(NamedTuple):
 
 
 class AccountsFit(NamedTuple):
-    """Attributes:
-    revisions: what is added to published months, for the revisions that they have yet to take in.
-    last_explained: what the bridges made of the sample's last period, on the data that the parts rest on.
-    feedback: (I - B)⁻¹, where B holds the slopes of equations on one another's outcomes.
-    history: the contributions in the sample.
+    """The estimates of the monthly model and of each part's bridge equation.
+
+    Attributes:
+        revisions: what is added to published months, for the revisions that they have yet to take in.
+        last_explained: what the bridges made of the sample's last period, on the data that the parts rest on.
+        feedback: (I - B)⁻¹, where B holds the slopes of equations on one another's outcomes.
+        history: the contributions in the sample.
     """
 
     monthly: MonthlyModel

@@ -55,3 +55,18 @@ def test_commands_take_the_target_s_periods(tmp_path, target, start, end, horizo
     news = json.loads(cli("news", *data, "--model", "ar", "--from", "2018-11-15", "--period", periods[0]).out)
     assert sum(row["impact"] for row in news["impacts"]) == pytest.approx(news["new"] - news["old"])
     assert news["period"] == periods[0] and news["new"] != news["old"]
+
+
+def test_a_quarterly_default_that_is_given_for_a_monthly_target_names_another_model(tmp_path):
+    monthly, given = jn.load(PRICES.rename("prices"), target="prices"), jn.DFM(history=20)
+    assert (given.spec_for(jn.load()), given.spec_for(monthly)) == ("dfm", "dfm:history=20")
+    assert jn.DFM().spec_for(monthly) == "dfm"
+    assert jn.Pool([given, "midas:lags=6"]).spec_for(monthly) == "pool:members=dfm:history=20+midas:lags=6"
+
+    def backtest(**options):
+        models = {"mine": jn.Suite(["mean"], **options)}
+        return jn.backtest(monthly, models, "2018-01", "2018-01", days=[5], horizons=[0], out=tmp_path)
+
+    backtest(history=20)
+    with pytest.raises(jn.JaxnowError, match="history=20"):
+        backtest()
