@@ -10,7 +10,6 @@ from jaxnow.data import Dataset
 from jaxnow.data.on_the_year import on_the_year
 from jaxnow.errors import OptionError
 from jaxnow.registry import chosen_model
-from jaxnow.runtime import session
 
 TABLE = "series_contributions"
 CONSTANT, REMAINDER = "constant", "remainder"
@@ -58,7 +57,7 @@ def _of_linear(model: Any, data: Dataset) -> pd.DataFrame:
 
 
 def _parts(model: Any, data: Dataset, period: pd.Period) -> pd.Series:
-    with session():
+    with model.session():
         panel = model.prepare(data)
         known = panel.scenario
         at_means = known * 0 + panel.estimation_sample.mean()

@@ -146,7 +146,7 @@ def tune(
     left_out = build_panel(data, chosen.exclude, chosen.outlier_rules).left_out_periods
     outcomes = data.outcomes(data.target, actual).drop(list(left_out), errors="ignore")
 
-    with placed(len(grid)), session():
+    with placed(len(grid), takes_float32=True), session():
         cases, means, failures = _forecasts(chosen, grid, _cases(data, schedule, outcomes), room)
         if not cases:
             none = f"None of these {calendar.noun}s has both an open forecast and an outcome."

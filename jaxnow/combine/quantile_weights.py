@@ -12,7 +12,7 @@ from jax import Array, lax
 from numpy.typing import ArrayLike
 
 from jaxnow.errors import DataError
-from jaxnow.runtime import session
+from jaxnow.runtime import placed, session
 
 LEVELS = (np.arange(50) + 0.5) / 50
 """The midpoint rule's grid of probabilities."""
@@ -47,7 +47,7 @@ def optimal_weights(quantiles: ArrayLike, outcomes: ArrayLike, levels: ArrayLike
     # Records without error score zero whatever the weights: padding shares compilations.
     errors = np.pad(errors / unit, ((0, -len(errors) % _RECORD_BLOCK), (0, 0), (0, 0)))
     rows = errors.transpose(1, 0, 2).reshape(errors.shape[1], -1)
-    with session():
+    with placed(1), session():
         weights = np.asarray(_minimise(rows, np.tile(levels, len(errors)), start), dtype=float)
     return weights / weights.sum()
 

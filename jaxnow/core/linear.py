@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxnow.kernels.kalman import StateSpace, smoothed_means
 from jaxnow.kernels.small import matvec
-from jaxnow.runtime import padded_length, session
+from jaxnow.runtime import padded_length, placed, session
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class LinearForecast:
             added = self.noise.reindex(index=months, columns=list(self.names), fill_value=0.0).to_numpy()
             added = np.pad(added / self.scale**2, ((0, length - len(months)), (0, 0)))
             system = system._replace(obs_noise=system.obs_noise + added)
-        with session():
+        with placed(1), session():
             weights, fitted = map(np.asarray, _weights(padded, system, row, column))
         expected = self.center + self.scale * fitted[: len(months)]
         return LinearReading(

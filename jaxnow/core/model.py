@@ -1,8 +1,9 @@
 """What every model shares: its common options, and the way from a dataset to a result."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -98,6 +99,12 @@ class Model(Options):
         """How many models or chains it runs side by side. `device="auto"` sends many to an accelerator."""
         return 1
 
+    @contextlib.contextmanager
+    def session(self) -> Iterator[None]:
+        """`jaxnow.runtime.session`, on the device that `fit` takes."""
+        with placed(self.items_at_once, self.takes_float32), session():
+            yield
+
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         """Forecast `panel.target` in each of `panel.periods`. `previous` allows a warm start."""
         raise NotImplementedError
@@ -138,7 +145,7 @@ class Model(Options):
         self.require_suitable(data)
         if yearly := on_the_year(data):
             return compounded(Model.fit(self, yearly.data, previous), yearly, data)
-        with placed(self.items_at_once), session():
+        with self.session():
             panel = self.prepare(data)
             for name, _ in data.conditions:
                 self.require(

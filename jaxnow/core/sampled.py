@@ -27,7 +27,7 @@ from jaxnow.mcmc.ahead import run_ahead
 from jaxnow.mcmc.kernel import Kernel, Tree, traced
 from jaxnow.mcmc.runner import Plan, Samples, memory_needed, require_room, run_chains, stack_chains
 from jaxnow.results.result import Estimate, Result, Variable
-from jaxnow.runtime import parallel_in_time, placed, session
+from jaxnow.runtime import parallel_in_time, placed
 
 _CHECKED_ELEMENTS = 6
 _COLD_ORIGINS: contextvars.ContextVar[tuple[pd.Timestamp, ...]] = contextvars.ContextVar(
@@ -119,7 +119,7 @@ class SampledModel(Model):
             parallel: run the loops over time in parallel, which suits accelerators. The draws are the same.
         """
         panel = pure_panel(self, data)
-        with session():
+        with self.session():
             kernel, arrays, init, readable = self.markov_chain(panel, bool(parallel))
 
         def in_jax_precision(tree: Tree) -> Tree:

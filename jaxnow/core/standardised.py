@@ -16,14 +16,13 @@ from jaxnow.data.dataset import Dataset
 from jaxnow.data.on_the_year import on_the_year
 from jaxnow.data.panel import Panel
 from jaxnow.kernels.precision import in_default_precision
-from jaxnow.runtime import session
 
 
 def pure_panel(model: Model, data: Dataset) -> Panel:
     """The panel on which `model.fit(data)` estimates: for growth on the year, that of single periods."""
     model.require_suitable(data)
     yearly = on_the_year(data)
-    with session():
+    with model.session():
         return model.prepare(yearly.data if yearly else data)
 
 

@@ -54,7 +54,7 @@ class ResponseDraws:
         """What `Result.impulse_responses` returns."""
         # Reading a result needs no JAX.
         from jaxnow.kernels.responses import impulse_responses
-        from jaxnow.runtime import session
+        from jaxnow.runtime import placed, session
 
         calendar = Calendar(self.frequency)
         horizon = _YEARS * calendar.per_year if horizon is None else horizon
@@ -70,7 +70,7 @@ class ResponseDraws:
             paths = paths.cumsum(-1) if cumulative else paths
             return np.stack([paths.mean(0), paths.std(0), *np.quantile(paths, QUANTILES, axis=0)], -1)
 
-        with session():
+        with placed(1), session():
             values = np.stack([summary(shock) for shock in columns])
         labels = [self.shocks[i] for i in columns], [self.series[i] for i in rows], range(horizon + 1)
         table = pd.DataFrame(

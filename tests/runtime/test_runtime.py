@@ -1,3 +1,5 @@
+import contextlib
+import importlib
 import json
 import os
 import subprocess
@@ -5,6 +7,7 @@ import sys
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxnow as jn
@@ -85,6 +88,35 @@ def test_auto_keeps_narrow_work_on_the_cpu(monkeypatch, device, cores, items, wa
             with placement.placed(4096):
                 assert wanted_device() == device
         assert wanted_device() == device
+
+
+def test_news_and_responses_of_a_narrow_model_stay_on_the_cpu_too(monkeypatch, economy):
+    module, asked = importlib.import_module("jaxnow.runtime.devices"), set()
+
+    def watched(enabled):
+        asked.add(wanted_device())
+        return contextlib.nullcontext()
+
+    monkeypatch.setattr(placement, "hardware", lambda: Hardware("gpu", 8))
+    monkeypatch.setattr(module, "compilation_cache", watched)  # each session opens one
+    model = jn.DFM(history=0)
+    model.fit(economy).impulse_responses(horizon=2)
+    model.functional(economy)
+    jn.news(economy, model, economy.as_of(economy.date - pd.Timedelta(days=40)))
+    assert asked == {"cpu"}
+
+
+def test_auto_gives_a_tpu_only_float32(monkeypatch):
+    monkeypatch.setattr(placement, "hardware", lambda: Hardware("tpu", 8))
+
+    def place(takes_float32, items=4096, **options):
+        with jn.settings(**options), placement.placed(items, takes_float32):
+            return wanted_device()
+
+    assert place(True, precision=32) == "auto"
+    assert place(True) == place(False, precision=32) == place(True, 4, precision=32) == "cpu"
+    assert place(False, device="tpu") == "tpu"
+    assert "emulates float64" in placement.explain_placement()
 
 
 def test_the_accelerator_mapping_on_four_devices_matches_the_cpu_mapping():

@@ -16,7 +16,6 @@ from jaxnow.data.on_the_year import OnTheYear, on_the_year
 from jaxnow.data.outliers.values import TUKEY_FAR_FENCES
 from jaxnow.progress import progress
 from jaxnow.registry import chosen_model
-from jaxnow.runtime import session
 
 _LAGS = 2
 _RECENT_VALUES = 120
@@ -74,7 +73,7 @@ def _of_periods(yearly: OnTheYear, model: Any, period: pd.Period) -> pd.DataFram
 
 def _effects(model: Any, data: Dataset, period: pd.Period, coming: pd.DataFrame) -> np.ndarray:
     """The weight and the expected value of each release, a row each."""
-    with session():
+    with model.session():
         panel = model.prepare(data)
         linear = model.linear_forecast(panel, period) if isinstance(model, Linear) else None
     today = data.frame if linear is None else panel.frame

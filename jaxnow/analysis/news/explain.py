@@ -21,7 +21,6 @@ from jaxnow.data.on_the_year import OnTheYear, on_the_year
 from jaxnow.data.suspects import suspects
 from jaxnow.errors import DataError, ModelError, OptionError
 from jaxnow.registry import chosen_model
-from jaxnow.runtime import session
 
 _MOST_ADDED_ALONE = 5
 _POOLED_METHOD = (
@@ -164,7 +163,7 @@ def _impacts(
         )
 
     if isinstance(model, Reweighted) and not all(yearly):
-        with session():
+        with model.session():
             close("re-estimation", model.at_old_weights(model.prepare(old), new, period))
     close("weights" if model.reweights and not all(yearly) else "re-estimation", after)
     return before, after, _table(rows)

@@ -9,7 +9,6 @@ from jaxnow.analysis.news.findings import BY_PART
 from jaxnow.analysis.news.frames import Aligned, align, moved_by_weeks, period_of
 from jaxnow.core.linear import Change
 from jaxnow.data import Dataset
-from jaxnow.runtime import session
 
 METHOD = (
     "Kalman decomposition at the old parameters: revisions first, then each release's surprise, actual less "
@@ -19,7 +18,7 @@ METHOD = (
 
 def kalman_impacts(model: Any, old: Dataset, new: Dataset, period: pd.Period) -> list[dict[str, Any]]:
     """Each step is one pass of the smoother, however many observations it changes."""
-    with session():
+    with model.session():
         panel = model.prepare(old)
         linear = model.linear_forecast(panel, period)
     raw = Aligned(*(frame[list(panel.names)] for frame in align(old, new, model)))

@@ -13,7 +13,7 @@ from jaxnow.core.linear import Change
 from jaxnow.models.components import system
 from jaxnow.models.components.inputs import AccountsInputs
 from jaxnow.models.components.series import GAP
-from jaxnow.runtime import session
+from jaxnow.runtime import placed, session
 from jaxnow.runtime.compiler import brief_programs
 
 # The accounts are not quite linear, so a weight is the mean slope on the way from expected to actual.
@@ -26,7 +26,7 @@ class FittedAccounts:
 
     @cached_property
     def fit(self) -> system.AccountsFit:
-        with session(), brief_programs():
+        with placed(1), session(), brief_programs():
             return jax.device_get(
                 system.estimate(self.inputs.structure, self.inputs.sample, self.inputs.factors)
             )
@@ -40,11 +40,11 @@ class FittedAccounts:
         inputs, (start, length) = self.inputs, self.inputs.ragged_edge(known)
 
         def compiled(fit: system.AccountsFit) -> jax.stages.Compiled:
-            with session():
+            with placed(1), session():
                 return system.forecast.lower(inputs.structure, fit, known, start, length).compile()
 
         # Compiling is most of a first run, so the two programs do it side by side.
-        with session(), brief_programs(), ThreadPoolExecutor(1) as helper:
+        with placed(1), session(), brief_programs(), ThreadPoolExecutor(1) as helper:
             shapes = system.estimate.eval_shape(inputs.structure, inputs.sample, inputs.factors)
             program, fit = helper.submit(copy_context().run, compiled, shapes), self.fit
             return jax.device_get(program.result()(inputs.structure, fit, known, start))
@@ -85,7 +85,7 @@ class AccountsNews:
                 inputs.structure, fitted.fit, between, *inputs.ragged_edge(actual), place
             )
 
-        with session(), brief_programs():
+        with placed(1), session(), brief_programs():
             weights = jax.tree.map(
                 lambda *ends: np.nan_to_num(np.mean(ends, 0)), *jax.device_get([*map(slopes, _NODES)])
             )

@@ -24,7 +24,7 @@ from jaxnow.models.dfm.system import DFMParameters, DFMPaths, smoothed_paths
 from jaxnow.results.distributions import normal
 from jaxnow.results.responses import ResponseDraws
 from jaxnow.results.result import Estimate, Predictive
-from jaxnow.runtime import parallel_in_time, placed, session
+from jaxnow.runtime import parallel_in_time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,14 +151,13 @@ class DFM(CalibratedModel):
         arrays = setup.estimation, setup.structure
 
         def compute() -> Arrays:
-            with session():
-                parameters, convergence = run_em(
-                    starting_values(*arrays), *arrays, self.iterations, self.tolerance, parallel_in_time()
-                )
-                return jax.device_get(parameters._asdict() | convergence._asdict())
+            parameters, convergence = run_em(
+                starting_values(*arrays), *arrays, self.iterations, self.tolerance, parallel_in_time()
+            )
+            return jax.device_get(parameters._asdict() | convergence._asdict())
 
         # On the device of `fit`, so that news and the functional form find its estimates.
-        with placed(self.items_at_once):
+        with self.session():
             setting = self.iterations, self.tolerance, parallel_in_time()
             found: dict[str, Any] = cached_arrays(
                 content_key("dfm", *setting, *jax.tree.leaves(arrays)), compute

@@ -13,7 +13,7 @@ from jaxnow.kernels import kalman
 from jaxnow.kernels.stationary import ANY_ROOT, stable_coefficients, unconstrained_coefficients
 from jaxnow.models.dfm.setup import DFMSetup
 from jaxnow.models.dfm.system import DFMParameters, DFMSample, full_system, smooth_states, smoothed_paths
-from jaxnow.runtime import session
+from jaxnow.runtime import placed, session
 
 Params = dict[str, Array]
 
@@ -21,7 +21,7 @@ Params = dict[str, Array]
 def _unconstrained(setup: DFMSetup, parameters: DFMParameters, order: int) -> dict[str, np.ndarray]:
     found = setup.by_series(parameters, order)
     root = found.shock_root
-    with session():
+    with placed(1), session():
         transition = np.asarray(unconstrained_coefficients(found.coefficients))
     params = {
         "loadings": found.loadings,

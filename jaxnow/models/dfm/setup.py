@@ -15,7 +15,7 @@ from jaxnow.data.panel import Panel
 from jaxnow.errors import ModelError
 from jaxnow.models.dfm.layout import build_samples, build_structure, stacked_lags
 from jaxnow.models.dfm.system import DFMParameters, DFMSample, DFMStructure, full_system
-from jaxnow.runtime import padded_length, session
+from jaxnow.runtime import padded_length, placed, session
 from jaxnow.runtime.capacity import announce, require_memory
 
 _DEFAULT_FACTORS = 4
@@ -97,7 +97,7 @@ class DFMSetup:
         )
 
     def linear_forecast(self, parameters: DFMParameters, target: str, period: pd.Period) -> LinearForecast:
-        with session():
+        with placed(1), session():
             system = full_system(
                 self.unpadded(parameters), self.estimation.weights, self.textbook_states, self.persistent
             )

@@ -30,7 +30,6 @@ from jaxnow.models.midas.inputs import (
 )
 from jaxnow.models.midas.pure import pure_bridge, pure_factor_regression
 from jaxnow.results.result import Estimate
-from jaxnow.runtime import session
 
 _MOST_FACTOR_LAGS = 3
 _AUTOREGRESSION_LAGS = {"M": 6, "Q": 4, "A": 2}
@@ -96,7 +95,7 @@ class QuarterlyFactor(MIDASFamily):
         BIC did not choose have no effect. The log likelihood is the sum of the regressions'.
         """
         panel = pure_panel(self, data)
-        with session():
+        with self.session():
             inputs = read_inputs(panel, month_grid(panel))
             series, _ = self._aggregated(inputs)
             return pure_factor_regression(panel, inputs, series, *self._regress(panel, inputs, series))
@@ -181,7 +180,7 @@ class Bridge(MIDASFamily):
         choose have no effect. The log likelihood is the sum of the regression's and the autoregressions'.
         """
         panel = pure_panel(self, data)
-        with session():
+        with self.session():
             inputs, series, _ = choose_indicators(panel, month_grid(panel), self.indicators)
             return pure_bridge(panel, inputs, series, *self._regress(panel, inputs, series)[1:])
 

@@ -15,7 +15,7 @@ from jaxnow.models.tvp.group import LANES, DecayGradients, GroupComparison, Grou
 from jaxnow.models.tvp.inputs import TVPInputs, groups, in_lanes
 from jaxnow.models.tvp.sample import TVPSample
 from jaxnow.models.tvp.structure import TVPStructure
-from jaxnow.runtime import map_batches
+from jaxnow.runtime import map_batches, placed
 
 _COMPARED_AT_ONCE = 256 * LANES
 # The factor filter forgets, so it first tries these months before the first forecast or the data's end.
@@ -94,7 +94,8 @@ def decay_gradients(
     program, (group, _), samples = forecast_program(dates, members, decays, np.float64)
     size = 2 * group_bytes(program.structure, members.shape[1], samples.values.shape[1], program.window)
     model = jax.tree.map(lambda leaf: leaf[0], group)
-    found = map_batches(DecayGradients(program), samples, model, item_bytes=size)
+    with placed(len(dates)):
+        found = map_batches(DecayGradients(program), samples, model, item_bytes=size)
     results = []
     for inputs, means, derivatives in zip(dates, *found, strict=True):
         center, scale, count = (
@@ -132,7 +133,8 @@ class LinearAverage:
                 part[first : first + _COMPARED_AT_ONCE] for part in (self.members, self.shares)
             )
             items = groups(members, self.decays), in_lanes(np.pad(shares, (0, -len(shares) % LANES)))
-            found = map_batches(GroupComparison(inputs.structure), items, (sample, both), item_bytes=size)
+            with placed(len(members)):
+                found = map_batches(GroupComparison(inputs.structure), items, (sample, both), item_bytes=size)
             forecasts, cells = forecasts + found[0].sum(0), cells + found[1].sum(0)
 
         count, scale = len(inputs.names), inputs.scale[inputs.target]
