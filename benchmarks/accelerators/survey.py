@@ -82,13 +82,14 @@ def compile_family(target: str, family: str) -> None:
     try:
         for program in hot_programs(family):
             try:
-                compiled = compilers.compile_for(device, program.function, *program.arguments)
+                compiled = compilers.compile_for(device, program.function, *program.arguments_for(target))
             except (RuntimeError, NotImplementedError) as error:
                 tell(Compilation(program.name, fault=f"does not compile: {str(error)[:500]}"))
                 continue
             memory = compiled.memory_analysis().temp_size_in_bytes
             if target != "h100":
-                tell(Compilation(program.name, memory=memory))
+                cut = f", in batches of {program.tpu_items}" if program.tpu_items else ""
+                tell(Compilation(program.name + cut, memory=memory))
                 continue
             cost, most, fault = CompiledText(compiled.as_text()).cost(), program.most_launches, ""
             if most is not None and cost.launches > most:

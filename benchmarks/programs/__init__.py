@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+import jax
+
 from jaxnow.runtime import session
 from jaxnow.runtime.batches import wide_mapping
 
@@ -25,6 +27,7 @@ class Program:
         arguments: pytrees of arrays with real values, so that a device can time the call.
         most_launches: a limit for an H100, if there is one.
         host_loops: how many loops of unknown length it may have, such as EM's test of convergence.
+        tpu_items: the length to which a TPU's batch, the first argument, is cut. A v5e has only 16 GB.
     """
 
     name: str
@@ -32,6 +35,12 @@ class Program:
     arguments: tuple[Any, ...]
     most_launches: int | None = None
     host_loops: int = 0
+    tpu_items: int | None = None
+
+    def arguments_for(self, target: str) -> tuple[Any, ...]:
+        if target != "tpu" or self.tpu_items is None:
+            return self.arguments
+        return jax.tree.map(lambda leaf: leaf[: self.tpu_items], self.arguments[0]), *self.arguments[1:]
 
 
 def hot_programs(family: str) -> Iterator[Program]:

@@ -16,6 +16,7 @@ from jaxnow.models.tvp.space import model_space
 from jaxnow.models.tvp.system import parameters
 
 _DATES = 21
+_TPU_GROUPS = 128
 
 
 def programs() -> Iterator[Program]:
@@ -27,10 +28,11 @@ def programs() -> Iterator[Program]:
         # Today's data stand in for each past date's, which have the same shapes.
         function, *arguments = forecast_program([inputs] * _DATES, space.members, model.decays, dtype)
         name = f"dma, {len(space):,} models on {_DATES} dates, {dtype.__name__}"
-        yield Program(name, jax.vmap(function, (0, None)), tuple(arguments), 50_000)
+        yield Program(name, jax.vmap(function, (0, None)), tuple(arguments), 50_000, tpu_items=_TPU_GROUPS)
     sample, some = inputs.sample(), groups(space.members[-2048:], model.decays)
     shared = sample._replace(asked=sample.asked[:1]), np.stack([sample.observed] * 2)
     compare = jax.vmap(GroupComparison(inputs.structure), (0, None))
-    yield Program("dma's news, 2,048 models", compare, ((some, np.ones_like(some.decay.kappa_m)), shared))
+    items = some, np.ones_like(some.decay.kappa_m)
+    yield Program("dma's news, 2,048 models", compare, (items, shared), tpu_items=_TPU_GROUPS)
     decay = DecayFactors._make(model.decays)
     yield Program("tvp-dfm, its parameters", partial(parameters, inputs.structure), (decay, sample))
