@@ -8,6 +8,7 @@ import functools
 import operator
 from collections.abc import Iterable
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend.core import Primitive
@@ -20,14 +21,16 @@ _FUSE_PRODUCTS_UP_TO = 12
 def fusion_barrier(values: Array) -> Array:
     """Compute `values` once, where XLA would compute them again inside each of their users.
 
-    XLA drops an optimization barrier before it fuses, but it never repeats a division. The barrier
-    hides the divisor until then, and LLVM removes the division by one afterwards. On an accelerator this
-    does nothing: its compiler weighs repeats against memory traffic, and a TPU would pay for the division.
+    On an accelerator this does nothing, as its compiler weighs repeats against memory traffic by itself.
     """
     return _BARRIER.bind(jnp.asarray(values))
 
 
-def _divided_by_one(values: Array) -> Array:
+def _on_cpu(values: Array) -> Array:
+    if jax.__version_info__ >= (0, 11, 1):
+        return lax.optimization_barrier(values)
+    # Older compilers drop the barrier before they fuse, but never repeat a division. The barrier hides the
+    # divisor until then, and LLVM removes the division by one afterwards.
     values, ones = lax.optimization_barrier((values, lax.full(values.shape, 1, values.dtype)))
     return lax.div(values, ones)
 
@@ -40,7 +43,7 @@ ad.deflinear2(
 )
 batching.defvectorized(_BARRIER)
 mlir.register_lowering(_BARRIER, lambda _, values: [values])
-mlir.register_lowering(_BARRIER, mlir.lower_fun(_divided_by_one, multiple_results=False), platform="cpu")
+mlir.register_lowering(_BARRIER, mlir.lower_fun(_on_cpu, multiple_results=False), platform="cpu")
 
 kept = fusion_barrier
 """The released name."""

@@ -47,4 +47,6 @@ def describe(found: dict[str, Any]) -> Iterator[str]:
         for one in here["devices"]:
             yield f"  {one['id']}: {one['kind']}, up to {one['batch_bytes'] / 2**30:.2f} GB a batch"
     yield found["placement"]
+    if found.get("mapping") == "sequential" and not found["jax"].startswith("0.10."):
+        yield "On a CPU, JAX 0.10 is about twice as fast. The extra jaxnow[cpu] installs it."
     yield f"Cache: {found['cache']}"
