@@ -164,9 +164,8 @@ def _add_outlook(report: Report, result: Result, wording: Wording, figures: list
         }
     )
     for name, low, high in (("68% band", "q16", "q84"), ("90% band", "q05", "q95")):
-        shown[name] = (
-            sheet[low].map(cell_text, digits=digits) + " to " + sheet[high].map(cell_text, digits=digits)
-        )
+        ends = sheet[[low, high]].map(cell_text, digits=digits)
+        shown[name] = ends[low] + " to " + ends[high]
     if is_growth(result.transform):
         sheet["annualised"] = annualised(sheet["mean"], result.transform, result.calendar)
         sheet["contraction_probability"] = [float(part.cdf(0.0)) for part in result.predictive.values()]
