@@ -54,7 +54,8 @@ def survey(target: str, family: str, plugins: Path | None = None) -> Iterator[Co
     if prefix is None:
         yield Compilation(family, skipped="libtpu needs a process with no network, and `unshare --net` fails")
         return
-    path = os.pathsep.join(str(place) for place in (Path(__file__).parents[2], plugins) if place)
+    places = Path(__file__).parents[2], plugins, os.environ.get("PYTHONPATH")
+    path = os.pathsep.join(str(place) for place in places if place)
     environment = os.environ | {"JAX_PLATFORMS": "cpu", "PYTHONPATH": path}
     if target == "tpu":
         environment |= TPU_VARIABLES
@@ -81,6 +82,9 @@ def compile_family(target: str, family: str) -> None:
     device = compilers.h100() if target == "h100" else compilers.tpu_v5e()
     try:
         for program in hot_programs(family):
+            if target == "tpu" and not program.takes_tpu:
+                tell(Compilation(program.name, skipped="its model runs on the CPU instead"))
+                continue
             try:
                 compiled = compilers.compile_for(device, program.function, *program.arguments_for(target))
             except (RuntimeError, NotImplementedError) as error:

@@ -28,6 +28,7 @@ class Program:
         most_launches: a limit for an H100, if there is one.
         host_loops: how many loops of unknown length it may have, such as EM's test of convergence.
         tpu_items: the length to which a TPU's batch, the first argument, is cut. A v5e has only 16 GB.
+        takes_tpu: False if its model runs on the CPU instead.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Program:
     most_launches: int | None = None
     host_loops: int = 0
     tpu_items: int | None = None
+    takes_tpu: bool = True
 
     def arguments_for(self, target: str) -> tuple[Any, ...]:
         if target != "tpu" or self.tpu_items is None:

@@ -1,6 +1,7 @@
 """A sweep and a kept draw of the sampled models, for four chains."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import jax
@@ -26,9 +27,10 @@ def _sampler(
         return jax.vmap(lambda key, *rest: function(jax.random.wrap_key_data(key), *rest), (0, 0, None))
 
     name = f"{model.spec} on {where}, {_CHAINS} chains"
-    yield Program(f"{name}: a sweep", for_each_chain(kernel.step), arguments, most_launches, host_loops)
+    program = partial(Program, arguments=arguments, most_launches=most_launches, takes_tpu=model.takes_tpu)
+    yield program(f"{name}: a sweep", for_each_chain(kernel.step), host_loops=host_loops)
     if draw:
-        yield Program(f"{name}: a kept draw", for_each_chain(kernel.record), arguments, most_launches)
+        yield program(f"{name}: a kept draw", for_each_chain(kernel.record))
 
 
 def programs() -> Iterator[Program]:

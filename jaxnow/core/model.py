@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from jaxnow.config import current
+from jaxnow.config import current, settings
 from jaxnow.core.band_floor import with_band_floor
 from jaxnow.core.compounding import compounded
 from jaxnow.core.options import Options, check_limits, check_types, not_left_usual, spell, with_spelled
@@ -44,6 +44,7 @@ class Model(Options):
     name: ClassVar[str] = "model"
     takes_conditions: ClassVar[bool] = False
     takes_float32: ClassVar[bool] = False
+    takes_tpu: ClassVar[bool] = True
     takes_band_floor: ClassVar[bool] = True
     warm_starts: ClassVar[bool] = False
     reweights: ClassVar[bool] = False
@@ -102,8 +103,16 @@ class Model(Options):
     @contextlib.contextmanager
     def session(self) -> Iterator[None]:
         """`jaxnow.runtime.session`, on the device that `fit` takes."""
-        with placed(self.items_at_once, self.takes_float32), session():
+        with (
+            settings(device="cpu") if self._is_kept_off_tpu else contextlib.nullcontext(),
+            placed(self.items_at_once, self.takes_float32),
+            session(),
+        ):
             yield
+
+    @property
+    def _is_kept_off_tpu(self) -> bool:
+        return current().device == "tpu" and not self.takes_tpu
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         """Forecast `panel.target` in each of `panel.periods`. `previous` allows a warm start."""
@@ -162,6 +171,8 @@ class Model(Options):
         notes = [*data.notes, *panel.notes, *estimate.notes]
         if current().precision == 32 and not self.takes_float32:
             notes.append(f"{self.name} {IN_FLOAT64}")
+        if self._is_kept_off_tpu:
+            notes.append(f"{self.name} is too large for a TPU's compiler, so it ran on the CPU.")
         parts: dict[str, Any] = {}
         parts["predictive"] = with_assumed(estimate.predictive, data)
         parts["variants"] = {name: with_assumed(part, data) for name, part in estimate.variants.items()}

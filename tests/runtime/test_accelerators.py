@@ -69,7 +69,8 @@ def test_hot_programs_lower_to_what_a_tpu_has(family):
     found = {}
     with contextlib.suppress(MissingDataError):
         for program in hot_programs(family):
-            found[program.name] = unfit_for_a_tpu(program.function, *program.arguments)
+            if program.takes_tpu:
+                found[program.name] = unfit_for_a_tpu(program.function, *program.arguments)
     assert found and not any(found.values()), found
 
 

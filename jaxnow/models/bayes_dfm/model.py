@@ -59,6 +59,7 @@ class BayesDFM(SampledModel):
 
     name: ClassVar[str] = "bayes-dfm"
     takes_conditions: ClassVar[bool] = True
+    takes_tpu: ClassVar[bool] = False
     upper_limits: ClassVar[dict[str, float]] = {
         "factors": 10,
         "lags": 6,

@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxnow.kernels.precision import TINY
 from jaxnow.kernels.small import fusion_barrier, total
 from jaxnow.mcmc import variates
 from jaxnow.models.bayes_dfm.state import BayesDFMData, BayesDFMState
@@ -83,15 +82,9 @@ def _densities(sizes: Array, highest: int) -> list[Array]:
 
 def _log_product(densities: Array, active: Array) -> Array:
     """Over each month's terms. Logarithms would take most of the step's time, so few are taken."""
-
-    def in_groups(size: int, floor: float) -> Array:
-        floored = fusion_barrier(jnp.where(active > 0, jnp.maximum(densities, floor), 1))
-        padded = jnp.pad(floored, ((0, 0), (0, -active.shape[1] % size)), constant_values=1)
-        return total(fusion_barrier(jnp.log(math.prod(jnp.split(padded, size, 1)))).T)
-
-    return jax.lax.platform_dependent(
-        default=lambda: in_groups(_MULTIPLIED, _FLOOR), tpu=lambda: in_groups(1, TINY)
-    )
+    densities = fusion_barrier(jnp.where(active > 0, jnp.maximum(densities, _FLOOR), 1))
+    padded = jnp.pad(densities, ((0, 0), (0, -active.shape[1] % _MULTIPLIED)), constant_values=1)
+    return total(fusion_barrier(jnp.log(math.prod(jnp.split(padded, _MULTIPLIED, 1)))).T)
 
 
 def _draw_common(key: Array, scales: Array, log_likelihoods: Array, data: BayesDFMData) -> Array:
