@@ -71,7 +71,7 @@ def _days_complete(days: Ints, opening: Ints, closing: Ints, rule: str) -> np.nd
     dates = days.astype("M8[D]")
     complete = np.ones(len(opening), bool)
     week = working_week(days[-_DAYS_THAT_SHOW_THE_WEEK:])
-    to_come = np.busday_count(dates[-1:] + 1, (closing[-1:] + 1).astype("M8[D]"), week)
+    to_come = np.busday_count((days[-1:] + 1).astype("M8[D]"), (closing[-1:] + 1).astype("M8[D]"), week)
     complete[-1] = to_come[0] == 0
     week = working_week(days[:_DAYS_THAT_SHOW_THE_WEEK])
     missed = np.busday_count(opening[:1].astype("M8[D]"), dates[0], week)[0]

@@ -87,7 +87,7 @@ def test_the_option_waits_for_complete_months():
 
 def test_the_estimate_of_a_seasonal_series_is_adjusted_too():
     series = path("price", "W-MON")
-    pattern = np.exp(0.1 * np.sin(2 * np.pi * series.index.dayofyear.to_numpy() / 365.25))
+    pattern = np.exp(0.1 * np.sin(2 * np.pi * series.index.day_of_year.to_numpy() / 365.25))
     plain, seasonal = load(series, "dlog"), load(series * pattern, "dlog", seasonal=True)
     for month in ("2019-01", "2019-07"):
         one, other = (data.as_of(f"{month}-16").frame["x"][month] for data in (plain, seasonal))

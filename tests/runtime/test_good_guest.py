@@ -25,11 +25,13 @@ def whole_loop(name):
     return "xla_cpu_small_call" in jax.jit(program).lower(np.ones((50, 300))).compile().as_text()
 
 def state():
-    return dict(jax.config.values), dict(os.environ), jax.devices(), jnp.ones(1).dtype
+    assemble = jax._src.compiler.get_compile_options
+    return dict(jax.config.values), dict(os.environ), jax.devices(), jnp.ones(1).dtype, assemble
 
 def stored(folder):
     return sorted({entry.name.split("-")[0] for entry in (root / folder).glob("jit_[A-Z]*-cache")})
 
+by_default = whole_loop("plain")  # false in JAX 0.10, and true in 0.12
 before, found = state(), {}
 with session():
     found["whole loops"] = [whole_loop("Ours")]
@@ -37,7 +39,7 @@ with session():
         whole_loop("Uncached")
 found["doubled"] = map_batches(lambda item, shared: item * shared, np.arange(3.0), 2, item_bytes=8).tolist()
 found["every core"] = len(devices()) == cores()
-found["whole loops"].append(whole_loop("Theirs"))
+found["whole loops"].append(whole_loop("Theirs") != by_default)
 found["unchanged"] = state() == before
 
 jax.config.update("jax_compilation_cache_dir", str(root / "own"))
