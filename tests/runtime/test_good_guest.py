@@ -62,7 +62,8 @@ main()
 def run(program, folder):
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("JAX_", "XLA_"))}
     environment["JAXNOW_CACHE_DIR"] = str(folder)
-    return subprocess.check_output([sys.executable, "-W", "error", "-c", program], env=environment, text=True)
+    strict = "-W", "error", "-W", "ignore:'click.utils"  # an old Typer warns under a new Click
+    return subprocess.check_output([sys.executable, *strict, "-c", program], env=environment, text=True)
 
 
 def test_no_setting_outlives_a_call_even_where_jax_ran_first(tmp_path):
