@@ -57,7 +57,7 @@ def _of_linear(model: Any, data: Dataset) -> pd.DataFrame:
 
 
 def _parts(model: Any, data: Dataset, period: pd.Period) -> pd.Series:
-    with model.session():
+    with model.jax_session():
         panel = model.prepare(data)
         known = panel.scenario
         at_means = known * 0 + panel.estimation_sample.mean()

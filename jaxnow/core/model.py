@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from jaxnow.config import current, settings
+from jaxnow.config import current
 from jaxnow.core.band_floor import with_band_floor
 from jaxnow.core.compounding import compounded
 from jaxnow.core.options import Options, check_limits, check_types, not_left_usual, spell, with_spelled
@@ -101,18 +101,10 @@ class Model(Options):
         return 1
 
     @contextlib.contextmanager
-    def session(self) -> Iterator[None]:
+    def jax_session(self) -> Iterator[None]:
         """`jaxnow.runtime.session`, on the device that `fit` takes."""
-        with (
-            settings(device="cpu") if self._is_kept_off_tpu else contextlib.nullcontext(),
-            placed(self.items_at_once, self.takes_float32),
-            session(),
-        ):
+        with placed(self.items_at_once, self.takes_float32, self.takes_tpu), session():
             yield
-
-    @property
-    def _is_kept_off_tpu(self) -> bool:
-        return current().device == "tpu" and not self.takes_tpu
 
     def estimate(self, panel: Panel, previous: Result | None) -> Estimate:
         """Forecast `panel.target` in each of `panel.periods`. `previous` allows a warm start."""
@@ -154,7 +146,7 @@ class Model(Options):
         self.require_suitable(data)
         if yearly := on_the_year(data):
             return compounded(Model.fit(self, yearly.data, previous), yearly, data)
-        with self.session():
+        with self.jax_session():
             panel = self.prepare(data)
             for name, _ in data.conditions:
                 self.require(
@@ -171,7 +163,7 @@ class Model(Options):
         notes = [*data.notes, *panel.notes, *estimate.notes]
         if current().precision == 32 and not self.takes_float32:
             notes.append(f"{self.name} {IN_FLOAT64}")
-        if self._is_kept_off_tpu:
+        if current().device == "tpu" and not self.takes_tpu:
             notes.append(f"{self.name} is too large for a TPU's compiler, so it ran on the CPU.")
         parts: dict[str, Any] = {}
         parts["predictive"] = with_assumed(estimate.predictive, data)

@@ -119,7 +119,7 @@ class SampledModel(Model):
             parallel: run the loops over time in parallel, which suits accelerators. The draws are the same.
         """
         panel = pure_panel(self, data)
-        with self.session():
+        with self.jax_session():
             kernel, arrays, init, readable = self.markov_chain(panel, bool(parallel))
 
         def in_jax_precision(tree: Tree) -> Tree:

@@ -22,7 +22,7 @@ def pure_panel(model: Model, data: Dataset) -> Panel:
     """The panel on which `model.fit(data)` estimates: for growth on the year, that of single periods."""
     model.require_suitable(data)
     yearly = on_the_year(data)
-    with model.session():
+    with model.jax_session():
         return model.prepare(yearly.data if yearly else data)
 
 

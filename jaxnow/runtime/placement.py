@@ -11,7 +11,7 @@ is given float32 work only.
 import contextlib
 from collections.abc import Iterator
 
-from jaxnow.config import current
+from jaxnow.config import current, settings
 from jaxnow.runtime.cluster import hardware
 from jaxnow.runtime.devices import narrow_work
 
@@ -25,13 +25,15 @@ def fewest_items() -> int:
 
 
 @contextlib.contextmanager
-def placed(items: int, takes_float32: bool = False) -> Iterator[None]:
+def placed(items: int, takes_float32: bool = False, takes_tpu: bool = True) -> Iterator[None]:
     """Run the block where `items` independent models or chains should be faster, unless a device is named."""
     with narrow_work(False):  # a wide member of a narrow pool is judged afresh
         platform = hardware().platform if current().device == "auto" else "cpu"
         emulated = platform == "tpu" and not (takes_float32 and current().precision == 32)
         narrow = platform != "cpu" and (emulated or items < fewest_items())
-    with narrow_work(narrow):
+    # The TPU is asked for first: a process that starts with the CPU alone cannot add it later.
+    too_large = not takes_tpu and current().device == "tpu" and hardware().platform == "tpu"
+    with narrow_work(narrow), settings(device="cpu") if too_large else contextlib.nullcontext():
         yield
 
 

@@ -119,14 +119,15 @@ def test_auto_gives_a_tpu_only_float32(monkeypatch):
     assert "emulates float64" in placement.explain_placement()
 
 
-def test_a_model_that_no_tpu_compiles_runs_on_the_cpu_and_says_so(economy):
+def test_a_model_that_no_tpu_compiles_runs_on_the_cpu_and_says_so(monkeypatch, economy):
     class Large(jn.Mean):
         takes_tpu = False
 
     with jn.settings(device="tpu"):
-        assert "ran on the CPU" in Large().fit(economy).notes[-1]
         with pytest.raises(jn.OptionError, match="no tpu device"):
-            jn.Mean().fit(economy)
+            Large().fit(economy)
+        monkeypatch.setattr(placement, "hardware", lambda: Hardware("tpu", 8))
+        assert "ran on the CPU" in Large().fit(economy).notes[-1]
 
 
 def test_the_accelerator_mapping_on_four_devices_matches_the_cpu_mapping():

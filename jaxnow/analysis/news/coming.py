@@ -73,7 +73,7 @@ def _of_periods(yearly: OnTheYear, model: Any, period: pd.Period) -> pd.DataFram
 
 def _effects(model: Any, data: Dataset, period: pd.Period, coming: pd.DataFrame) -> np.ndarray:
     """The weight and the expected value of each release, a row each."""
-    with model.session():
+    with model.jax_session():
         panel = model.prepare(data)
         linear = model.linear_forecast(panel, period) if isinstance(model, Linear) else None
     today = data.frame if linear is None else panel.frame

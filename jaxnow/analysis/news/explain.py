@@ -163,7 +163,7 @@ def _impacts(
         )
 
     if isinstance(model, Reweighted) and not all(yearly):
-        with model.session():
+        with model.jax_session():
             close("re-estimation", model.at_old_weights(model.prepare(old), new, period))
     close("weights" if model.reweights and not all(yearly) else "re-estimation", after)
     return before, after, _table(rows)

@@ -18,7 +18,7 @@ METHOD = (
 
 def kalman_impacts(model: Any, old: Dataset, new: Dataset, period: pd.Period) -> list[dict[str, Any]]:
     """Each step is one pass of the smoother, however many observations it changes."""
-    with model.session():
+    with model.jax_session():
         panel = model.prepare(old)
         linear = model.linear_forecast(panel, period)
     raw = Aligned(*(frame[list(panel.names)] for frame in align(old, new, model)))

@@ -157,7 +157,7 @@ class DFM(CalibratedModel):
             return jax.device_get(parameters._asdict() | convergence._asdict())
 
         # On the device of `fit`, so that news and the functional form find its estimates.
-        with self.session():
+        with self.jax_session():
             setting = self.iterations, self.tolerance, parallel_in_time()
             found: dict[str, Any] = cached_arrays(
                 content_key("dfm", *setting, *jax.tree.leaves(arrays)), compute

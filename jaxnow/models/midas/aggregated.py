@@ -95,7 +95,7 @@ class QuarterlyFactor(MIDASFamily):
         BIC did not choose have no effect. The log likelihood is the sum of the regressions'.
         """
         panel = pure_panel(self, data)
-        with self.session():
+        with self.jax_session():
             inputs = read_inputs(panel, month_grid(panel))
             series, _ = self._aggregated(inputs)
             return pure_factor_regression(panel, inputs, series, *self._regress(panel, inputs, series))
@@ -180,7 +180,7 @@ class Bridge(MIDASFamily):
         choose have no effect. The log likelihood is the sum of the regression's and the autoregressions'.
         """
         panel = pure_panel(self, data)
-        with self.session():
+        with self.jax_session():
             inputs, series, _ = choose_indicators(panel, month_grid(panel), self.indicators)
             return pure_bridge(panel, inputs, series, *self._regress(panel, inputs, series)[1:])
 

@@ -171,7 +171,7 @@ class MIDAS(_DirectMIDAS):
         `coefficients` `[periods, regressors, lags]`. The log likelihood is the sum of the regressions'.
         """
         panel = pure_panel(self, data)
-        with self.session():
+        with self.jax_session():
             inputs, series, _ = choose_indicators(panel, month_grid(panel), self.indicators)
             found = self._solve(panel, inputs, series.current, series.names, realigned=False)
         return pure_midas(panel, inputs, series, found, self.ar, lambda values: values)
@@ -236,7 +236,7 @@ class FactorMIDAS(_DirectMIDAS):
     def functional(self, data: Dataset) -> PureModel:
         """As `MIDAS.functional`. The factors follow the observations, at their estimated weights."""
         panel = pure_panel(self, data)
-        with self.session():
+        with self.jax_session():
             inputs, source, _, factors, found, _ = self._fit(panel, month_grid(panel))
         return pure_midas(
             panel, inputs, source.series, found, self.ar, lambda values: factors.of(source.arranged(values))

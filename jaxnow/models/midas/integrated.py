@@ -137,7 +137,7 @@ class TwoStepDFM(MIDASFamily):
 
     def linear_forecast(self, panel: Panel, period: pd.Period) -> LinearForecast:
         """The model at the parameters estimated on `panel`, as a linear function of any data."""
-        with self.session():
+        with self.jax_session():
             fitted = self._fit(panel, month_grid(panel))
             system = jax.device_get(state_space(fitted.model))
         inputs, series = fitted.inputs, fitted.series
@@ -161,7 +161,7 @@ class TwoStepDFM(MIDASFamily):
         two-step estimates, so they do not maximise the likelihood.
         """
         panel = pure_panel(self, data)
-        with self.session():
+        with self.jax_session():
             inputs, series, (_, shocks), model, _ = self._fit(panel, month_grid(panel))
             return pure_two_step(panel, inputs, series, model, shocks, parallel)
 
