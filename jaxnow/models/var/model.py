@@ -122,6 +122,10 @@ class VAR(SampledModel):
         return spell(self, skip=_SWITCHES)
 
     @property
+    def takes_tpu(self) -> bool:  # type: ignore[override]
+        return not self.drifting
+
+    @property
     def target_frequencies(self) -> tuple[str, ...]:  # type: ignore[override]
         return super().target_frequencies if self.mixed else (self._calendar.frequency,)
 
