@@ -69,8 +69,10 @@ def test_hot_programs_lower_to_what_a_tpu_has(family):
     found = {}
     with contextlib.suppress(MissingDataError):
         for program in hot_programs(family):
-            if program.takes_tpu:
-                found[program.name] = unfit_for_a_tpu(program.function, *program.arguments)
+            unfit = unfit_for_a_tpu(program.function, *program.arguments)
+            # bayes-dfm never runs on a TPU, so it may keep the floor of its densities.
+            allowed = [1e-75] if program.name.startswith("bayes-dfm") else []
+            found[program.name] = [fault for fault in unfit if fault not in allowed]
     assert found and not any(found.values()), found
 
 
