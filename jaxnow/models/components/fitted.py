@@ -40,7 +40,7 @@ class FittedAccounts:
         inputs, (start, length) = self.inputs, self.inputs.ragged_edge(known)
 
         def compiled(fit: system.AccountsFit) -> jax.stages.Compiled:
-            with placed(1), session():
+            with session():
                 return system.forecast.lower(inputs.structure, fit, known, start, length).compile()
 
         # Compiling is most of a first run, so the two programs do it side by side.
